@@ -1,0 +1,1 @@
+"""Ratnaparkhi's linear-time maximum entropy constituency parser, as batched tensor code."""

@@ -1,0 +1,1 @@
+"""The `mxtorch` command, one file per verb."""

@@ -1,0 +1,74 @@
+"""Chooses the verb, and turns a user's mistake into one line and exit status 2.
+
+A verb is a module with a docstring, `add_arguments(parser)` and `run(args) -> int`. It imports torch only inside `run`,
+so that `--help` answers at once.
+"""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from mxtorch.errors import MxtorchError
+
+VERBS = {
+    "parse": "parse sentences with a model",
+    "train": "train a model on a treebank",
+    "eval": "score predicted trees against gold trees",
+    "treebank": "print a treebank's normalised trees, words or counts",
+    "verify": "hold the tensor code to the plain-Python reference",
+}
+
+
+class _Arguments(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise MxtorchError(f"{message}; see '{self.prog} --help'")
+
+
+def _read_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    if argv and argv[0] in VERBS:
+        verb = import_module(f"mxtorch.cli.{argv[0]}")
+        parser = _Arguments(prog=f"mxtorch {argv[0]}", description=verb.__doc__, allow_abbrev=False)
+        verb.add_arguments(parser)
+        parser.set_defaults(run=verb.run)
+        return parser.parse_intermixed_args(argv[1:])
+    parser = _Arguments(prog="mxtorch", description="A fast maximum entropy constituency parser.")
+    verbs = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
+    for name, summary in VERBS.items():
+        verbs.add_parser(name, help=summary)
+    parser.parse_args(argv)
+    parser.error("the verb must come first")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line `argv`, by default this process's, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    log, handler = logging.getLogger("mxtorch"), logging.StreamHandler(sys.stderr)
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        args = _read_arguments(sys.argv[1:] if argv is None else argv)
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # Python flushes standard output again on exit, which would complain of the same pipe.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except MxtorchError as error:
+        log.error("mxtorch: %s", error)
+        return 2
+    except OSError as error:
+        log.error("mxtorch: %s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
+        return 2
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -1,0 +1,1 @@
+"""Trees: reading, writing, normalising, and finding heads. Nothing here imports torch."""
