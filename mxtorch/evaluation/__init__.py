@@ -1,0 +1,1 @@
+"""Scoring parses: PARSEVAL as mxtorch defines it, and evalb's rules. Nothing here imports torch."""

@@ -1,0 +1,118 @@
+"""Labelled bracket scores over every sentence (PARSEVAL; Black and others, 1991).
+
+The gold tags alone say which words are punctuation, so both trees always lose the same words and no sentence is
+dropped, however it was tagged.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import accumulate, zip_longest
+from typing import Protocol
+
+from mxtorch.errors import MxtorchError
+from mxtorch.evaluation.scores import Counts, Scores
+from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
+
+PUNCTUATION = frozenset({",", ":", ".", "``", "''"})
+SAME_LABEL = {"PRT": "ADVP"}
+SIGNATURE = "parseval:1|brackets:labelled|root:ignored|punctuation:gold-tags|same:ADVP=PRT|dropped:none"
+
+
+class HasTree(Protocol):
+    """A parser's result. An empty sentence may have no tree."""
+
+    @property
+    def tree(self) -> Tree | None: ...
+
+
+def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree | HasTree]) -> Scores:
+    """Score the `predicted` trees, or parses, against the `gold` trees of the same sentences in the same order.
+
+    Trees are taken as `read_trees` and the parsers give them: free of traces and function tags. A difference in the
+    number of sentences or in their words is a `MxtorchError`.
+
+    >>> words, tags = ["dogs", "chase", "cats"], ["NNS", "VBP", "NNS"]
+    >>> gold = Tree.from_brackets(words, tags, [("S", 0, 3), ("NP", 0, 1), ("VP", 1, 3), ("NP", 2, 3)])
+    >>> guess = Tree.from_brackets(words, tags, [("S", 0, 3), ("NP", 0, 2)])
+    >>> scores = evaluate([gold], [guess])
+    >>> scores.precision, scores.recall, scores.average_crossing
+    (50.0, 25.0, 1.0)
+    """
+    return Scores((count(*pair) for pair in align(gold, predicted)), SIGNATURE)
+
+
+def align(gold: Iterable[Tree], predicted: Iterable[Tree | HasTree]) -> Iterator[tuple[Tree, Tree]]:
+    """The two trees of each sentence, checked to be over the same words."""
+    for number, (gold_tree, guess) in enumerate(zip_longest(gold, map(_tree_of, predicted)), 1):
+        if gold_tree is None or guess is None:
+            lacking, tree = ("gold", guess) if gold_tree is None else ("predicted", gold_tree)
+            raise MxtorchError(
+                f"sentence {number} ({_opening(tree)}) has no {lacking} tree, as those end after {number - 1}; "
+                "give one predicted tree for each gold tree"
+            )
+        if not isinstance(gold_tree, Tree):
+            raise MxtorchError(f"gold must hold trees, not {type(gold_tree).__name__}; get them from read_trees")
+        check_words(gold_tree, guess, f"sentence {number}")
+        yield gold_tree, guess
+
+
+def check_words(gold: Tree, predicted: Tree, name: str) -> None:
+    """Words are compared as written, since a tree that was read from a file has -LRB- where a parse has `(`."""
+    for position, words in enumerate(zip_longest(map(escape, gold.tokens), map(escape, predicted.tokens)), 1):
+        if words[0] != words[1]:
+            expected, found = ("missing" if word is None else repr(word) for word in words)
+            raise MxtorchError(
+                f"{name} ({_opening(gold)}): word {position} is {expected} in the gold tree but {found} in the "
+                "predicted one; parse the gold tokens, which 'mxtorch treebank GOLD --to tokens' prints"
+            )
+
+
+def count(gold: Tree, predicted: Tree) -> Counts:
+    """Compare two trees over the same words."""
+    gold_tags = gold.tags
+    scored = [tag not in PUNCTUATION for tag in gold_tags]
+    expected, found = scored_brackets(gold, scored), scored_brackets(predicted, scored)
+    return Counts(
+        length=len(scored),
+        gold=len(expected),
+        predicted=len(found),
+        # A unary chain can hold the same bracket twice, and each copy needs a match of its own.
+        matched=(Counter(expected) & Counter(found)).total(),
+        crossing=count_crossing(expected, found),
+        words=sum(scored),
+        correct_tags=sum(keep and a == b for keep, a, b in zip(scored, gold_tags, predicted.tags, strict=True)),
+    )
+
+
+def scored_brackets(tree: Tree, scored: Sequence[bool]) -> list[Bracket]:
+    """The brackets that count, with positions among the `scored` words. One that holds none of them is left out."""
+    position = list(accumulate(scored, initial=0))
+    return [
+        (SAME_LABEL.get(label, label), position[start], position[end])
+        for label, start, end in tree.brackets()
+        if label != ROOT and position[start] < position[end]
+    ]
+
+
+def count_crossing(gold: Collection[Bracket], predicted: Iterable[Bracket]) -> int:
+    """How many predicted brackets overlap a gold one, with neither inside the other."""
+    spans = {(start, end) for _, start, end in gold}
+    return sum(
+        # The brackets of one tree never cross, so a span that the gold tree has needs no search.
+        (start, end) not in spans and any(i < start < j < end or start < i < end < j for i, j in spans)
+        for _, start, end in predicted
+    )
+
+
+def _tree_of(item: Tree | HasTree) -> Tree:
+    tree = getattr(item, "tree", item)
+    if tree is None:
+        return Tree(ROOT)
+    if not isinstance(tree, Tree):
+        raise MxtorchError(f"predicted must hold trees or parses, not {type(tree).__name__}; get trees from read_trees")
+    return tree
+
+
+def _opening(tree: Tree) -> str:
+    words = [escape(token) for token in tree.tokens]
+    return '"' + " ".join(words[:6]) + (' ..."' if len(words) > 6 else '"')

@@ -1,0 +1,108 @@
+"""What is counted in each sentence, and the figures that follow from those counts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+
+class Counts(NamedTuple):
+    """One sentence's share of every measure."""
+
+    length: int = 0  # tokens, punctuation included
+    gold: int = 0  # brackets in the gold tree
+    predicted: int = 0  # brackets in the predicted tree
+    matched: int = 0  # brackets in both
+    crossing: int = 0  # predicted brackets that cross a gold one
+    words: int = 0  # tokens that are scored
+    correct_tags: int = 0  # among those
+
+    @property
+    def exact(self) -> bool:
+        return self.matched == self.gold == self.predicted
+
+
+class Scores:
+    """The measures over a set of sentences. All are in percent, except `sentences` and `average_crossing`.
+
+    >>> scores = Scores([Counts(length=5, gold=4, predicted=2, matched=2, words=4, correct_tags=3)], "example")
+    >>> print(scores)
+    F1 66.67, precision 100.00, recall 50.00, exact 0.00, tags 75.00 on 1 sentence (example)
+    """
+
+    def __init__(self, counts: Iterable[Counts], signature: str) -> None:
+        # Kept by sentence, so that any subset or resample can be scored without going back to the trees.
+        self._counts = tuple(counts)
+        self._total = total(self._counts)
+        self.signature = signature
+
+    @property
+    def sentences(self) -> int:
+        return len(self._counts)
+
+    @property
+    def precision(self) -> float:
+        """Predicted brackets that are in the gold tree."""
+        return percent(self._total.matched, self._total.predicted)
+
+    @property
+    def recall(self) -> float:
+        """Gold brackets that were predicted."""
+        return percent(self._total.matched, self._total.gold)
+
+    @property
+    def f1(self) -> float:
+        """The harmonic mean of precision and recall."""
+        return percent(2 * self._total.matched, self._total.gold + self._total.predicted)
+
+    @property
+    def exact(self) -> float:
+        """Sentences with all the gold brackets and no others."""
+        return self._share(counts.exact for counts in self._counts)
+
+    @property
+    def exact_with_tags(self) -> float:
+        """Exact sentences whose tags are all correct too."""
+        return self._share(counts.exact and counts.correct_tags == counts.words for counts in self._counts)
+
+    @property
+    def tag_accuracy(self) -> float:
+        """Scored words that have the gold tag."""
+        return percent(self._total.correct_tags, self._total.words)
+
+    @property
+    def average_crossing(self) -> float:
+        """The number of predicted brackets in a sentence that cross a gold one."""
+        return self._total.crossing / self.sentences if self.sentences else 0.0
+
+    @property
+    def no_crossing(self) -> float:
+        """Sentences with no crossing bracket."""
+        return self._share(counts.crossing == 0 for counts in self._counts)
+
+    @property
+    def two_or_fewer_crossing(self) -> float:
+        """Sentences with at most two crossing brackets."""
+        return self._share(counts.crossing <= 2 for counts in self._counts)
+
+    def _share(self, holds: Iterable[bool]) -> float:
+        return percent(sum(holds), self.sentences)
+
+    def __str__(self) -> str:
+        return (
+            f"F1 {self.f1:.2f}, precision {self.precision:.2f}, recall {self.recall:.2f}, exact {self.exact:.2f}, "
+            f"tags {self.tag_accuracy:.2f} on {self.sentences} sentence{'' if self.sentences == 1 else 's'} "
+            f"({self.signature})"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Scores {self}>"
+
+
+def percent(part: int, whole: int) -> float:
+    """A share of nothing is 0, as in evalb."""
+    return 100 * part / whole if whole else 0.0
+
+
+def total(counts: Sequence[Counts]) -> Counts:
+    return Counts(*map(sum, zip(*counts, strict=True)))
