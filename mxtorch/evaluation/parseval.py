@@ -1,7 +1,7 @@
 """Labelled bracket scores over every sentence (PARSEVAL; Black and others, 1991).
 
 The gold tags alone say which words are punctuation, so both trees always lose the same words and no sentence is
-dropped, however it was tagged.
+dropped, however it was tagged. Punctuation is left out of the brackets only: every word's tag is scored.
 """
 
 from collections import Counter
@@ -15,7 +15,7 @@ from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
 
 PUNCTUATION = frozenset({",", ":", ".", "``", "''"})
 SAME_LABEL = {"PRT": "ADVP"}
-SIGNATURE = "parseval:1|brackets:labelled|root:ignored|punctuation:gold-tags|same:ADVP=PRT|dropped:none"
+SIGNATURE = "parseval:1|brackets:labelled|root:ignored|punctuation:gold-tags|same:ADVP=PRT|tags:all"
 
 
 class HasTree(Protocol):
@@ -79,8 +79,8 @@ def count(gold: Tree, predicted: Tree) -> Counts:
         # A unary chain can hold the same bracket twice, and each copy needs a match of its own.
         matched=(Counter(expected) & Counter(found)).total(),
         crossing=count_crossing(expected, found),
-        words=sum(scored),
-        correct_tags=sum(keep and a == b for keep, a, b in zip(scored, gold_tags, predicted.tags, strict=True)),
+        tags=len(gold_tags),
+        correct_tags=sum(a == b for a, b in zip(gold_tags, predicted.tags, strict=True)),
     )
 
 

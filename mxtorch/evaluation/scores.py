@@ -14,7 +14,7 @@ class Counts(NamedTuple):
     predicted: int = 0  # brackets in the predicted tree
     matched: int = 0  # brackets in both
     crossing: int = 0  # predicted brackets that cross a gold one
-    words: int = 0  # tokens that are scored
+    tags: int = 0  # tags that are scored
     correct_tags: int = 0  # among those
 
     @property
@@ -25,7 +25,7 @@ class Counts(NamedTuple):
 class Scores:
     """The measures over a set of sentences. All are in percent, except `sentences` and `average_crossing`.
 
-    >>> scores = Scores([Counts(length=5, gold=4, predicted=2, matched=2, words=4, correct_tags=3)], "example")
+    >>> scores = Scores([Counts(length=5, gold=4, predicted=2, matched=2, tags=4, correct_tags=3)], "example")
     >>> print(scores)
     F1 66.67, precision 100.00, recall 50.00, exact 0.00, tags 75.00 on 1 sentence (example)
     """
@@ -63,12 +63,12 @@ class Scores:
     @property
     def exact_with_tags(self) -> float:
         """Exact sentences whose tags are all correct too."""
-        return self._share(counts.exact and counts.correct_tags == counts.words for counts in self._counts)
+        return self._share(counts.exact and counts.correct_tags == counts.tags for counts in self._counts)
 
     @property
     def tag_accuracy(self) -> float:
-        """Scored words that have the gold tag."""
-        return percent(self._total.correct_tags, self._total.words)
+        """Words that have the gold tag."""
+        return percent(self._total.correct_tags, self._total.tags)
 
     @property
     def average_crossing(self) -> float:
