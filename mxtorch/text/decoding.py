@@ -1,0 +1,174 @@
+"""The one place where users' files are decoded: bytes → (gunzip) → text → lines, all as a stream."""
+
+import codecs
+import logging
+import re
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from mxtorch.errors import MxtorchError
+
+MAX_LINE = 10_000_000
+"""The most characters that a line may hold."""
+
+_BLOCK = 1 << 16
+_GZIP = b"\x1f\x8b"
+_NOT_TEXT = re.compile(rb"PK\x03\x04|%PDF-|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\xd0\xcf\x11\xe0|\x89PNG")
+# A byte-order mark or, failing that, the zero bytes of Latin characters. UTF-32 is first as it begins like UTF-16.
+_SIGNATURES = {
+    "utf-32-le": re.compile(rb"\xff\xfe\0\0|[\t-~]\0\0\0(?:[^\0].\0\0|\Z)", re.DOTALL),
+    "utf-32-be": re.compile(rb"\0\0\xfe\xff|\0\0\0[\t-~]"),
+    "utf-16-le": re.compile(rb"\xff\xfe|(?:..){0,8}?(?:[\t-~]\0){2}", re.DOTALL),
+    "utf-16-be": re.compile(rb"\xfe\xff|(?:..){0,8}?(?:\0[\t-~]){2}", re.DOTALL),
+}
+_UNDECODED = re.compile("[\udc00-\udcff]")
+_DECODED = re.compile("[^\0-\x7f\udc00-\udcff]")
+# What other code pages look like when read as Windows-1252, and Western text does not.
+_NOT_WESTERN = re.compile(
+    r"""[\ufffdƒˆ˜‚¤¦¨¬¯¸]            # unassigned, or hardly ever meant
+      | [^\0-\x7f]{4}                 # another alphabet
+      | (?<![a-zA-Z])[À-ÿ]{3}(?![a-zA-Z])
+      | [a-z][À-ÖØ-ÞŠŽŒŸ]             # a capital that ends or splits a word
+      | [a-zA-Z][†‡‰¡¢£¥§©ª±¹³¶¼½¾¿][a-z]  # a sign inside a word
+    """,
+    re.VERBOSE,
+)
+
+
+def _mark_undecoded(error: UnicodeError) -> tuple[str, int]:
+    """Keep bad bytes as lone surrogates, so that they are reported with their line. Unlike `surrogateescape`, this
+    also takes the bytes under 128 of a broken UTF-16 file."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return "".join(chr(0xDC00 + byte) for byte in error.object[error.start : error.end]), error.end
+
+
+codecs.register_error("mxtorch.mark", _mark_undecoded)
+
+
+def display_name(path: str | Path) -> str:
+    """What messages call the file."""
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def read_lines(path: str | Path, encoding: str | None = None) -> Iterator[str]:
+    r"""The lines of a text file, without their ends, each as soon as it arrives. The path `-` is standard input.
+
+    The file may be gzipped. With no `encoding` it is UTF-8, UTF-16, UTF-32, or Windows-1252 if it plainly reads as
+    Western text. Only `\n`, `\r\n` and `\r` end a line.
+    """
+    name = display_name(path)
+    head, blocks = _peek(_read_blocks(path))
+    if head.startswith(_GZIP):
+        head, blocks = _peek(_gunzip(blocks, name))
+    if _NOT_TEXT.match(head):
+        raise MxtorchError(f"{name}, line 1: this is an archive or a document, not text; unpack it or save it as text")
+    encoding = encoding or next((codec for codec, mark in _SIGNATURES.items() if mark.match(head)), None)
+    lines = _split_lines(_decode(blocks, encoding or "utf-8", name), name)
+    if encoding is None:
+        lines = _rescue_windows_1252(lines, name)
+    for number, line in enumerate(lines, 1):
+        if "\0" in line:
+            raise MxtorchError(f"{name}, line {number}: a zero byte, so this is not text; save the file as UTF-8 text")
+        if not line.isascii():
+            if bad := _UNDECODED.search(line):
+                raise MxtorchError(
+                    f"{name}, line {number}: the byte 0x{ord(bad[0]) & 0xFF:02X} is not {(encoding or 'utf-8').upper()}"
+                    ", and the encoding cannot be told safely; save the whole file as UTF-8"
+                )
+            line = line.lstrip("\ufeff")  # on any line, since joining files leaves their marks in the middle
+        yield line
+
+
+def _read_blocks(path: str | Path) -> Iterator[bytes]:
+    try:
+        if str(path) != "-":
+            with Path(path).open("rb") as file:
+                yield from iter(lambda: file.read1(_BLOCK), b"")
+        elif sys.stdin is None:
+            raise MxtorchError("standard input is closed; name a file instead")
+        elif buffer := getattr(sys.stdin, "buffer", None):
+            yield from iter(lambda: buffer.read1(_BLOCK), b"")  # `read` would wait for a whole block
+        else:  # a notebook's or an embedding program's stand-in, which holds text
+            yield from (line.encode(errors="surrogatepass") for line in sys.stdin)
+    except IsADirectoryError:
+        raise MxtorchError(f"{path}: this is a folder; name a file in it") from None
+    except FileNotFoundError:
+        raise MxtorchError(f"{path}: no such file; check the path") from None
+    except OSError as error:
+        raise MxtorchError(f"{display_name(path)}: {error.strerror or error}; check that it can be read") from None
+
+
+def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Enough of the start to tell the format, without waiting past a typed line; and all the blocks again."""
+    head = b""
+    for block in blocks:
+        head += block
+        if len(head) >= 32 or head.endswith((b"\n", b"\r")):
+            break
+    return head, chain([head], blocks)
+
+
+def _gunzip(blocks: Iterable[bytes], name: str) -> Iterator[bytes]:
+    member = zlib.decompressobj(wbits=31)
+    try:
+        for block in blocks:
+            while block:
+                if member.eof:  # gzip files may be joined end to end
+                    member = zlib.decompressobj(wbits=31)
+                yield member.decompress(block, _BLOCK)
+                block = member.unused_data if member.eof else member.unconsumed_tail
+    except zlib.error:
+        raise MxtorchError(f"{name}: the gzip data is damaged; fetch or compress the file again") from None
+    if not member.eof:
+        raise MxtorchError(f"{name}: the gzip data is cut short; fetch or compress the file again")
+
+
+def _decode(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
+    try:
+        b"?".decode(encoding, "ignore")  # refuses codecs that do not give text, such as "hex"
+        decoder = codecs.getincrementaldecoder(encoding)("mxtorch.mark")
+        yield from map(decoder.decode, blocks)
+        yield decoder.decode(b"", final=True)
+    except LookupError:
+        raise MxtorchError(f"unknown encoding {encoding!r}; give a name such as utf-8, cp1252 or shift_jis") from None
+    except UnicodeError as error:
+        raise MxtorchError(f"{name}, line 1: not {encoding} ({error}); save the file as UTF-8") from None
+
+
+def _split_lines(texts: Iterable[str], name: str) -> Iterator[str]:
+    number, unfinished, after_return = 1, "", False
+    for text in filter(None, texts):
+        # A line that ends in \r is given at once, so its \n may open the next block.
+        text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
+        lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        lines[0] = unfinished + lines[0]
+        if len(lines[0]) > MAX_LINE:
+            raise MxtorchError(f"{name}, line {number}: over {MAX_LINE:,} characters long; break it into lines")
+        unfinished = lines.pop()
+        number += len(lines)
+        yield from lines
+    if unfinished.lstrip("\ufeff"):
+        yield unfinished
+
+
+def _rescue_windows_1252(lines: Iterable[str], name: str) -> Iterator[str]:
+    """Read again the lines that are not UTF-8, where that is safe. The others keep their undecoded bytes."""
+    is_utf8 = is_windows = False
+    for number, line in enumerate(lines, 1):
+        if not line.isascii():
+            is_utf8 = is_utf8 or bool(_DECODED.search(line))
+            if is_utf8 and is_windows:
+                raise MxtorchError(f"{name}, line {number}: UTF-8 after Windows-1252; save the whole file as UTF-8")
+            if not is_utf8 and "\0" not in line:
+                western = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+                if not _NOT_WESTERN.search(western):
+                    if not is_windows:
+                        logging.getLogger("mxtorch").warning(
+                            "%s, line %d: not UTF-8; read as Windows-1252", name, number
+                        )
+                    line, is_windows = western, True
+        yield line

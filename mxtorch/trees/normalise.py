@@ -1,0 +1,69 @@
+"""From a treebank's trees to those that the parser learns and is scored on."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+from mxtorch.trees.tree import ROOT, Tree
+
+_ROOT_LABELS = frozenset({"", ROOT, "ROOT", "S1"})
+_FUNCTION_TAGS = re.compile(r"[-=].*")
+_PARENTHESIS = re.compile(r"-([LR])RB-")
+
+
+def normalise(tree: Tree) -> Tree | None:
+    """The tree under one `TOP`, without traces, function tags and indices; None if it holds no word.
+
+    Normalising twice changes nothing. Tags are left alone, since outside the Penn Treebank a hyphen may be part of one.
+
+    >>> print(normalise(Tree("S-1", [Tree("NP-SBJ", [Tree("-NONE-", word="*")]), Tree("VB", word="Go")])))
+    (TOP (S (VB Go)))
+    """
+    top = rewrite(tree, _normalise_leaf, bare_label)
+    if top is None:
+        return None
+    children: tuple[Tree, ...] = (top,)
+    while len(children) == 1 and not children[0].is_leaf and children[0].label in _ROOT_LABELS:
+        children = children[0].children
+    return Tree(ROOT, children)
+
+
+@lru_cache(maxsize=4096)
+def bare_label(label: str) -> str:
+    """A label without its function tags and indices.
+
+    >>> bare_label("NP-SBJ=2"), bare_label("-LRB-")
+    ('NP', '-LRB-')
+    """
+    return label if label.startswith(("-", "=")) else _FUNCTION_TAGS.sub("", label)
+
+
+def _normalise_leaf(leaf: Tree) -> Tree | None:
+    if leaf.label == "-NONE-":
+        return None
+    if leaf.word and "RB-" in leaf.word:
+        return Tree(leaf.label, word=_PARENTHESIS.sub(lambda match: "(" if match[1] == "L" else ")", leaf.word))
+    return leaf
+
+
+def rewrite(tree: Tree, new_leaf: Callable[[Tree], Tree | None], new_label: Callable[[str], str] = str) -> Tree | None:
+    """A copy with each leaf, left to right, and each phrase's label replaced.
+
+    A leaf goes if `new_leaf` gives None, and so does any phrase that this empties.
+    """
+    # Each open phrase's label, its children still to visit, and its new children.
+    stack: list[tuple[str, Iterator[Tree], list[Tree]]] = [("", iter([tree]), [])]
+    while True:
+        label, waiting, kept = stack[-1]
+        for child in waiting:
+            if child.word is None:
+                stack.append((child.label, iter(child.children), []))
+                break
+            if (leaf := new_leaf(child)) is not None:
+                kept.append(leaf)
+        else:
+            stack.pop()
+            if not stack:
+                return kept[0] if kept else None
+            if kept:
+                stack[-1][2].append(Tree(new_label(label), kept))

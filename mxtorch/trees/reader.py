@@ -1,0 +1,76 @@
+"""Treebanks as they are published, read as normalised trees: files → brackets → dialect → normalise."""
+
+import logging
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from mxtorch.errors import MxtorchError, suggest
+from mxtorch.text.decoding import display_name, read_lines
+from mxtorch.trees.brackets import MalformedTreeError, parse_raw
+from mxtorch.trees.dialects import DIALECTS
+from mxtorch.trees.files import treebank_files
+from mxtorch.trees.normalise import normalise
+from mxtorch.trees.tree import ROOT, Tree
+
+_SAMPLE_LINES = 20_000
+
+_log = logging.getLogger("mxtorch")
+
+
+def read_trees(*paths: str | Path, dialect: str | None = None, skip_malformed: bool = False) -> Iterator[Tree]:
+    """The normalised trees of these files and folders, lazily and in order. The path `-` is standard input.
+
+    `dialect` is "ptb", "masc" or "psd"; by default it is told from each file. A malformed tree is an error, unless
+    `skip_malformed`, which logs a warning for each and their number at the end. A tree with no words is left out.
+    """
+    if dialect is not None and dialect not in DIALECTS:
+        raise MxtorchError(f"unknown dialect {dialect!r}; {suggest(dialect, DIALECTS)}")
+    skipped = 0
+
+    def on_malformed(error: MalformedTreeError) -> None:
+        nonlocal skipped
+        if not skip_malformed:
+            raise MalformedTreeError(f"{error}, or pass --skip-malformed") from None
+        skipped += 1
+        _log.warning("skipped %s", error)
+
+    for path in paths:
+        is_folder, is_empty = str(path) not in ("-", "") and Path(path).is_dir(), True
+        for file in treebank_files(Path(path)) if is_folder else [path]:
+            for tree in _read_file(file, dialect, on_malformed):
+                is_empty = False
+                yield tree
+        if is_folder and is_empty:
+            raise MxtorchError(f"{path}: no trees in this folder; name one with bracketed files such as .mrg or .ptb")
+    if skipped:
+        _log.warning("skipped %d malformed %s", skipped, "tree" if skipped == 1 else "trees")
+
+
+def _read_file(
+    path: str | Path, dialect: str | None, on_malformed: Callable[[MalformedTreeError], None]
+) -> Iterator[Tree]:
+    name, lines = display_name(path), read_lines(path)
+    head = list(islice(lines, _SAMPLE_LINES))
+    sample = "\n".join(head)
+    chosen = DIALECTS[dialect] if dialect else next(each for each in DIALECTS.values() if each.recognises(name, sample))
+    clean = chosen.cleaner(sample)
+    for raw in parse_raw(chain(head, lines), name, on_malformed):
+        # A tree under TOP is a parser's, or was cleaned already: its `*` or `RSQUO` is a word like any other.
+        cleaned = raw if raw.label == ROOT else clean(raw)
+        if cleaned is not None and (tree := normalise(cleaned)) is not None:
+            yield tree
+
+
+def parse_tree(text: str) -> Tree:
+    """The one tree in this bracketed text, normalised.
+
+    >>> print(parse_tree("( (NP-SBJ (DT the) (NN dog)) )"))
+    (TOP (NP (DT the) (NN dog)))
+    """
+    trees = list(parse_raw(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), "the text"))
+    if len(trees) != 1:
+        raise MxtorchError(f"the text holds {len(trees)} trees; give exactly one")
+    if (tree := normalise(trees[0])) is None:
+        raise MxtorchError("the tree holds only traces; give one with a word")
+    return tree
