@@ -1,0 +1,109 @@
+"""Score predicted trees against gold trees: labelled brackets, exact match, crossing brackets and tags."""
+
+import argparse
+import json
+from collections.abc import Iterable, Sequence
+
+from mxtorch.cli.options import add_treebank_options
+from mxtorch.errors import MxtorchError
+from mxtorch.evaluation import report
+from mxtorch.evaluation.best_of_n import best_of_n
+from mxtorch.evaluation.evalb.files import judge_files
+from mxtorch.evaluation.evalb.parameters import Parameters, read_parameters
+from mxtorch.evaluation.evalb.report import format_report
+from mxtorch.evaluation.evalb.scoring import Status, score
+from mxtorch.evaluation.json_lines import Prediction
+from mxtorch.evaluation.parseval import SIGNATURE, align, check_words, count
+from mxtorch.evaluation.scores import Scores
+from mxtorch.evaluation.sources import Source
+from mxtorch.trees.reader import read_trees
+from mxtorch.trees.tree import Tree
+
+SHORT = 40
+"""The most words, punctuation included, in a sentence of the second column."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("gold", metavar="GOLD", help="a file or folder of trees, or - for standard input")
+    parser.add_argument("predicted", metavar="PREDICTED", help="the same, or JSON lines from 'mxtorch parse'")
+    parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+    parser.add_argument("--evalb", metavar="PARAMETER_FILE", help="follow evalb's rules, and print its report")
+    add_treebank_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if [args.gold, args.predicted, args.evalb].count("-") > 1:
+        raise MxtorchError("standard input can be read only once; name a file in place of one '-'")
+    gold = Source(args.gold, dialect=args.dialect, skip_malformed=args.skip_malformed)
+    predicted = Source(args.predicted, dialect=args.dialect, skip_malformed=args.skip_malformed)
+    if args.evalb is None:
+        print(_by_parseval(gold, predicted, args.json))
+    else:
+        print(_by_evalb(gold, predicted, read_parameters(args.evalb), args.json))
+    return 0
+
+
+def _by_parseval(gold: Source, predicted: Source, as_json: bool) -> str:
+    trees = list(read_trees(gold.path, dialect=gold.dialect, skip_malformed=gold.skip_malformed))
+    if not trees:
+        raise MxtorchError(f"{gold.name} holds no trees; name a file or folder of bracketed trees")
+    # An empty sentence has no gold tree, just as it is a blank line among bracketed trees.
+    predictions = [prediction for prediction in predicted.predictions() if prediction.tree]
+    try:
+        counts = [count(*pair) for pair in align(trees, predictions)]
+        curve = _curve(trees, predictions)
+    except MxtorchError as error:
+        raise MxtorchError(f"{predicted.name}, {error}") from None
+    everything, short = Scores(counts, SIGNATURE), Scores((c for c in counts if c.length <= SHORT), SIGNATURE)
+    fallbacks = _fallbacks(predictions)
+    if as_json:
+        return _json(everything, short, SHORT, fallbacks=fallbacks, best_of_n=report.curve_figures(curve) or None)
+    sections = [
+        report.format_scores({"All": everything, f"Up to {SHORT} words": short}),
+        report.format_curve(curve) if curve else "",
+        f"Fallbacks: {fallbacks} of {everything.sentences}" if fallbacks is not None else "",
+        f"Signature: {SIGNATURE}",
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def _by_evalb(gold: Source, predicted: Source, parameters: Parameters, as_json: bool) -> str:
+    verdicts = judge_files(gold, predicted, parameters)
+    if not as_json:
+        return format_report(verdicts, parameters)
+    short = [verdict for verdict in verdicts if verdict.counts.length <= parameters.cutoff]
+    statuses = [verdict.status for verdict in verdicts]
+    return _json(
+        score(verdicts, parameters),
+        score(short, parameters),
+        parameters.cutoff,
+        error_sentences=statuses.count(Status.ERROR),
+        skipped_sentences=statuses.count(Status.SKIP),
+        fallbacks=_fallbacks(predicted.predictions()) if predicted.is_json else None,
+    )
+
+
+def _curve(gold: Sequence[Tree], predictions: Sequence[Prediction]) -> list[Scores]:
+    if not any(prediction.nbest for prediction in predictions):
+        return []
+    candidates = []
+    for number, ((tree, first), prediction) in enumerate(zip(align(gold, predictions), predictions, strict=True), 1):
+        for rank, parse in enumerate(prediction.nbest, 1):
+            check_words(tree, parse, f"parse {rank} of sentence {number}")
+        candidates.append([count(tree, parse) for parse in prediction.nbest or [first]])
+    return best_of_n(candidates, SIGNATURE)
+
+
+def _fallbacks(predictions: Iterable[Prediction]) -> int | None:
+    flags = [prediction.fallback for prediction in predictions if prediction.fallback is not None]
+    return sum(flags) if flags else None
+
+
+def _json(everything: Scores, short: Scores, cutoff: int, **optional: object) -> str:
+    result = {
+        **report.figures(everything),
+        "short": {"max_length": cutoff, **report.figures(short)},
+        **{name: value for name, value in optional.items() if value is not None},
+        "signature": everything.signature,
+    }
+    return json.dumps(result, indent=2, ensure_ascii=False)
