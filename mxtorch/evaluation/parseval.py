@@ -4,6 +4,7 @@ The gold tags alone say which words are punctuation, so both trees always lose t
 dropped, however it was tagged. Punctuation is left out of the brackets only: every word's tag is scored.
 """
 
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate, zip_longest
@@ -57,8 +58,8 @@ def align(gold: Iterable[Tree], predicted: Iterable[Tree | HasTree]) -> Iterator
 
 
 def check_words(gold: Tree, predicted: Tree, name: str) -> None:
-    """Words are compared as written, since a tree that was read from a file has -LRB- where a parse has `(`."""
-    for position, words in enumerate(zip_longest(map(escape, gold.tokens), map(escape, predicted.tokens)), 1):
+    """Raise unless the trees are over the same words. The message calls the sentence `name`."""
+    for position, words in enumerate(zip_longest(_written(gold), _written(predicted)), 1):
         if words[0] != words[1]:
             expected, found = ("missing" if word is None else repr(word) for word in words)
             raise MxtorchError(
@@ -113,6 +114,11 @@ def _tree_of(item: Tree | HasTree) -> Tree:
     return tree
 
 
+def _written(tree: Tree) -> list[str]:
+    """One spelling for words that are the same in print: `(` or -LRB-, and an accent composed or combining."""
+    return [unicodedata.normalize("NFC", escape(token)) for token in tree.tokens]
+
+
 def _opening(tree: Tree) -> str:
-    words = [escape(token) for token in tree.tokens]
+    words = _written(tree)
     return '"' + " ".join(words[:6]) + (' ..."' if len(words) > 6 else '"')

@@ -112,6 +112,7 @@ def test_bad_predictions_are_named(refusal, write, second, message):
 
 def test_unusable_arguments(refusal, write, rules, tmp_path):
     gold, empty = write("gold", GOLD), write("empty")
+    assert "is empty" in refusal(gold, gold, "--evalb", empty)
     assert "only once" in refusal("-", "-")
     assert "no such file" in refusal(gold, tmp_path / "absent")
     assert "no trees" in refusal(empty, empty)

@@ -75,6 +75,10 @@ def test_the_first_sentence_that_differs_is_named(predicted, message):
         evaluate([parse_tree(GOLD)] * 2, map(parse_tree, predicted))
 
 
+def test_an_accent_may_be_composed_or_combining():
+    assert scores_of("(NP (NN cafe\u0301))", "(NP (NN caf\u00e9))").f1 == 100
+
+
 def test_strings_are_not_trees():
     with pytest.raises(MxtorchError, match="gold must hold trees"):
         evaluate([GOLD], [parse_tree(GOLD)])

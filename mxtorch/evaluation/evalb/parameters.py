@@ -56,7 +56,10 @@ class Parameters:
 def read_parameters(path: str | Path) -> Parameters:
     """A line that evalb would pass over with a warning is an error here: a typing slip would change the score."""
     parameters = Parameters()
-    for number, line in enumerate(read_lines(path), 1):
+    lines = list(read_lines(path))
+    if not "".join(lines).strip():
+        raise MxtorchError(f"{display_name(path)} is empty; name an evalb parameter file, such as COLLINS.prm")
+    for number, line in enumerate(lines, 1):
         fields = line.split()
         if not fields or fields[0].startswith("#"):
             continue
