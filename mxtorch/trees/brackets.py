@@ -116,8 +116,6 @@ def _parse_passage(passage: _Passage, name: str) -> list[Tree]:
         if word:
             siblings.append(Tree(label, word=word.rstrip()))
         elif not other:
-            if stack and not label:
-                raise malformed(index, "a bracket with no label inside a tree; label it, or close the tree before it")
             stack.append((label, siblings))
             siblings = []
         elif other != ")":
@@ -129,7 +127,12 @@ def _parse_passage(passage: _Passage, name: str) -> list[Tree]:
             raise malformed(index, f"'({stack[-1][0][:40]})' is empty; give it a tag and a word, or remove it")
         else:
             label, above = stack.pop()
-            above.append(Tree(label, siblings))
+            if label or not stack:
+                above.append(Tree(label, siblings))
+            elif len(siblings) == 1:  # a tree pasted into another with its outer bracket, as happens in MASC
+                above.append(siblings[0])
+            else:
+                raise malformed(index, "the phrase that ends here has no label; add one after its '('")
             siblings = above
     if stack:
         raise malformed(0, f"the tree that starts here is never closed; add the {len(stack)} missing ')'")

@@ -1,0 +1,52 @@
+import pytest
+
+TREES = "( (NP-SBJ (-LRB- -LRB-) (NN a\u200ab) (CD 1/2) (-NONE- *)))\n(UH hi)\n"
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "trees.mrg"
+    path.write_text(TREES, encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("form", "expected"),
+    [
+        ("ptb", "(TOP (NP (-LRB- -LRB-) (NN a_b) (CD 1/2)))\n(TOP (UH hi))\n"),
+        ("tokens", "( a_b 1/2\nhi\n"),
+        ("tagged", "(/-LRB- a_b/NN 1/2/CD\nhi/UH\n"),
+    ],
+)
+def test_line_formats(cli, file, form, expected):
+    assert cli("treebank", file, "--to", form) == (0, expected, "")
+
+
+def test_stats(cli, file):
+    status, out, _ = cli("treebank", file, file, "--to", "stats")
+    assert status == 0
+    assert " ".join(out.split()) == "trees 4 words 8 distinct words 4 tags 4 phrase labels 1 longest sentence 3"
+
+
+def test_dialect(cli, file):
+    file.write_text("( (NP (N a) (C 0)))")
+    assert cli("treebank", file, "--to", "tokens", "--dialect", "psd") == (0, "a\n", "")
+
+
+def test_malformed_trees_stop_the_command_or_are_counted(cli, file):
+    file.write_text("(NP (NN a)\n(UH hi)\n")
+    status, out, err = cli("treebank", file)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert f"{file}, line 1" in err
+    status, out, err = cli("treebank", file, "--skip-malformed")
+    assert (status, out) == (0, "(TOP (UH hi))\n")
+    assert f"{file}, line 1" in err
+    assert err.endswith("skipped 1 malformed tree\n")
+
+
+def test_no_trees_is_an_error(cli, file):
+    file.write_text("\n")
+    for path, cause in [(file, "no trees"), (file.with_name("absent"), "no such file")]:
+        status, out, err = cli("treebank", path)
+        assert (status, out) == (2, "")
+        assert f"{path}: {cause}" in err
