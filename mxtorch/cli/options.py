@@ -13,3 +13,21 @@ def add_treebank_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--skip-malformed", action="store_true", help="name, count and leave out malformed trees instead of stopping"
     )
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
+
+
+def add_compute_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--device", help="cpu, cuda, cuda:1, ... (default: the best available)")
+    parser.add_argument("--threads", type=positive, metavar="N", help="CPU threads (default: one for each core)")
+
+
+def use_threads(args: argparse.Namespace) -> None:
+    import torch
+
+    if args.threads:
+        torch.set_num_threads(args.threads)

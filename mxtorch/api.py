@@ -1,0 +1,112 @@
+"""`load` and `train`, with the one table from a system's name to its code."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+
+from mxtorch.core.checkpoint import Checkpoint
+from mxtorch.core.collector import paused_collector
+from mxtorch.core.config import read_config
+from mxtorch.core.devices import choose_device
+from mxtorch.core.folder import Stored, check_writable, read_folder
+from mxtorch.core.parser import Parser
+from mxtorch.core.system import Job, System
+from mxtorch.errors import MxtorchError, suggest
+from mxtorch.ratnaparkhi import training as ratnaparkhi
+from mxtorch.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.trees.tree import Tree
+
+Config = str | Path | Mapping[str, Any]
+
+
+class _Entry(NamedTuple):
+    check_config: Callable[[Mapping[str, Any], str], object]
+    train: Callable[[Job], System]
+    open: Callable[[Stored, torch.device], System]
+
+
+SYSTEMS = {"ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open)}
+
+_BUNDLED = Path(__file__).with_name("models")
+
+
+def load(model: str | Path = "english", *, device: str | torch.device | None = None) -> Parser:
+    """Open a bundled model by its name, or a model folder. `device` is by default the best available."""
+    return Parser(open_system(model, device))
+
+
+def open_system(model: str | Path, device: str | torch.device | None) -> System:
+    chosen = choose_device(device)
+    bundled = {path.parent.name: path.parent for path in _BUNDLED.glob("*/model.json")}
+    folder = bundled[model] if isinstance(model, str) and model in bundled else Path(model).expanduser()
+    if not folder.exists():
+        raise MxtorchError(f"{model}: no such model; name a model folder, or a bundled model: {', '.join(bundled)}")
+    stored = read_folder(folder)
+    if "checkpoint_of" in stored.description:
+        raise MxtorchError(f"{folder}: this is the checkpoint of an unfinished run; finish it with train --resume")
+    entry = _entry(stored.description.get("system"), str(folder))
+    try:
+        return entry.open(stored, chosen)
+    except (MxtorchError, KeyError, IndexError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise MxtorchError(f"{folder}: the model is damaged ({cause}); copy or train it again") from error
+
+
+def train(
+    config: Config,
+    trees: Iterable[Tree],
+    *,
+    dev: Iterable[Tree] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    device: str | torch.device | None = None,
+) -> Parser:
+    """Train a parser on `trees`, as from `read_trees`.
+
+    `config` is the name of a bundled config, a TOML file or a mapping, and `overrides` replaces its values by dotted
+    keys, as in `{"training.iterations": 5}`. `dev` trees are scored during training, and decide when it stops.
+    """
+    return run_training(config, trees, dev, overrides, device)
+
+
+def run_training(
+    config: Config,
+    trees: Iterable[Tree],
+    dev: Iterable[Tree] | None,
+    overrides: Mapping[str, Any] | None,
+    device: str | torch.device | None,
+    out: Path | None = None,
+    resume: bool = False,
+) -> Parser:
+    """`train`; and, given `out`, keep checkpoints beside that folder and save the model in it."""
+    table, source = read_config(config, overrides), "config" if isinstance(config, Mapping) else f"config {config}"
+    entry = _entry(table.get("system", "ratnaparkhi"), source)
+    entry.check_config(table, source)
+    chosen = choose_device(device)
+    if out:
+        check_writable(out)
+    train_trees, dev_trees = _listed(trees), _listed(() if dev is None else dev)
+    if not train_trees:
+        raise MxtorchError("there are no trees to train on")
+    checkpoint = Checkpoint(out, table, [train_trees, dev_trees], resume=resume) if out else None
+    parser = Parser(entry.train(Job(table, train_trees, dev_trees, chosen, checkpoint)))
+    if out and checkpoint:
+        parser.save(out)
+        checkpoint.remove()
+    return parser
+
+
+def _entry(system: object, source: str) -> _Entry:
+    if not isinstance(system, str) or system not in SYSTEMS:
+        raise MxtorchError(f"{source}: this release has no system {system!r}; {suggest(str(system), SYSTEMS)}")
+    return SYSTEMS[system]
+
+
+def _listed(trees: Iterable[Tree]) -> list[Tree]:
+    with paused_collector():
+        listed = [trees] if isinstance(trees, str | Path | Tree) else list(trees)
+    for tree in listed:
+        if not isinstance(tree, Tree):
+            raise MxtorchError(f"training takes trees, but got {tree!r:.60}; read files with mxtorch.read_trees")
+    return listed

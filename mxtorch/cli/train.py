@@ -1,0 +1,37 @@
+"""Train a model on a treebank."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from mxtorch.cli.options import add_compute_options, add_treebank_options, use_threads
+from mxtorch.trees.reader import read_trees
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config", default="rich", metavar="NAME_OR_FILE", help="a bundled config or a TOML file (default: rich)"
+    )
+    parser.add_argument(
+        "--train", nargs="+", action="extend", required=True, metavar="PATH", help="treebank files or folders"
+    )
+    parser.add_argument(
+        "--dev", nargs="+", action="extend", metavar="PATH", help="trees to score while training, and to stop early on"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the model folder to write")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="replace a value of the config")
+    parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR.checkpoint")
+    add_treebank_options(parser)
+    add_compute_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from mxtorch.api import run_training
+    from mxtorch.core.config import parse_override
+
+    use_threads(args)
+    trees = read_trees(*args.train, dialect=args.dialect, skip_malformed=args.skip_malformed)
+    dev = read_trees(*args.dev, dialect=args.dialect, skip_malformed=args.skip_malformed) if args.dev else None
+    run_training(args.config, trees, dev, dict(map(parse_override, args.set)), args.device, args.out, args.resume)
+    logging.getLogger("mxtorch").info("Saved the model in %s", args.out)
+    return 0

@@ -1,0 +1,118 @@
+"""`Parser`: checks the input, batches it for any system, and gives results back in order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat, zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+from mxtorch.core.batching import fill
+from mxtorch.core.folder import write_folder
+from mxtorch.core.parse import Analysis, Parse
+from mxtorch.core.system import Options, System
+from mxtorch.errors import MxtorchError, suggest
+
+MOST_HYPOTHESES = 10_000
+"""The limit on `beam` and `nbest`."""
+
+_WINDOW = 4  # batches that are read ahead and sorted together
+
+
+class _Input(NamedTuple):
+    tokens: list[str]
+    tags: list[str] | None
+
+
+class Parser:
+    """A trained model, from `mxtorch.load` or `mxtorch.train`.
+
+    All ways to parse take the same options. `search` names one of the model's presets, and `beam` replaces that
+    preset's K. `nbest` is the most parses to keep in `Parse.nbest`, and never changes which is first.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    def parse(
+        self,
+        sentence: str | Sequence[str],
+        *,
+        tags: Sequence[str] | None = None,
+        search: str = "default",
+        beam: int | None = None,
+        nbest: int = 1,
+    ) -> Parse:
+        """Parse one sentence: a string, or a list of tokens. Any `tags` given, one for each token, are kept."""
+        return next(self.parse_many([sentence], tags=[tags], search=search, beam=beam, nbest=nbest))
+
+    def parse_many(
+        self,
+        sentences: Iterable[str | Sequence[str]],
+        *,
+        tags: Iterable[Sequence[str] | None] | None = None,
+        search: str = "default",
+        beam: int | None = None,
+        nbest: int = 1,
+    ) -> Iterator[Parse]:
+        """Parse sentences in batches, lazily, and give one result for each in input order."""
+        if isinstance(sentences, str):
+            raise MxtorchError("parse_many takes many sentences; for one string, use parse")
+        return self._parse_all(self._inputs(sentences, tags), self._options(search, beam, nbest))
+
+    def save(self, folder: str | Path) -> None:
+        """Write the model to `folder`, whole or not at all."""
+        write_folder(Path(folder), self._system.store())
+
+    def _options(self, search: str, beam: int | None, nbest: int) -> Options:
+        if search not in self._system.searches:
+            raise MxtorchError(f"this model has no search {search!r}; {suggest(str(search), self._system.searches)}")
+        for name, value in (("beam", 1 if beam is None else beam), ("nbest", nbest)):
+            if not isinstance(value, int) or not 1 <= value <= MOST_HYPOTHESES:
+                raise MxtorchError(f"{name} is {value!r}; give a whole number from 1 to {MOST_HYPOTHESES:,}")
+        return Options(search, beam, nbest)
+
+    def _inputs(
+        self, sentences: Iterable[str | Sequence[str]], tags: Iterable[Sequence[str] | None] | None
+    ) -> Iterator[_Input]:
+        missing = object()
+        pairs = zip(sentences, repeat(None)) if tags is None else zip_longest(sentences, tags, fillvalue=missing)
+        for number, (sentence, given) in enumerate(pairs, 1):
+            try:
+                if sentence is missing or given is missing:
+                    raise MxtorchError("the sentences and the lists of tags differ in number")
+                yield self._input(sentence, given)
+            except MxtorchError as error:
+                raise MxtorchError(f"sentence {number}: {error}") from None
+
+    def _input(self, sentence: object, tags: object) -> _Input:
+        tokens = sentence.split() if isinstance(sentence, str) else _strings(sentence, "a sentence is a string or")
+        if tags is None:
+            return _Input(tokens, None)
+        given = _strings(tags, "tags are")
+        if len(given) != len(tokens):
+            raise MxtorchError(f"{len(given)} tags for {len(tokens)} tokens; give one for each")
+        for tag in given:
+            if tag not in self._system.tags:
+                raise MxtorchError(f"the model has no tag {tag!r}; {suggest(tag, self._system.tags)}")
+        return _Input(tokens, given)
+
+    def _parse_all(self, inputs: Iterable[_Input], options: Options) -> Iterator[Parse]:
+        budget = self._system.batch_words(options)
+        for window in fill(inputs, _WINDOW * budget, lambda each: len(each.tokens) + 1):
+            lengths = [len(each.tokens) for each in window]
+            analyses = [[Analysis([], [], None)] for _ in window]
+            # A batch takes as many steps as its longest sentence, so the long ones should share a batch.
+            places = sorted(filter(lengths.__getitem__, range(len(window))), key=lengths.__getitem__, reverse=True)
+            for batch in fill(places, budget, lengths.__getitem__):
+                tokens, tags = zip(*(window[place] for place in batch), strict=True)
+                for place, found in zip(batch, self._system.parse(tokens, tags, options), strict=True):
+                    analyses[place] = found
+            yield from map(Parse, (each.tokens for each in window), analyses)
+
+
+def _strings(items: object, what: str) -> list[str]:
+    strings = list(items) if isinstance(items, Iterable) and not isinstance(items, str | bytes) else None
+    if strings is None or not all(map(isinstance, strings, repeat(str))):
+        raise MxtorchError(f"{what} a list of strings, but this is {items!r:.60}")
+    return strings

@@ -1,0 +1,51 @@
+"""The protocol that every parsing system implements. `Parser` wraps any of them."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, Protocol
+
+import torch
+
+from mxtorch.core.checkpoint import Checkpoint
+from mxtorch.core.config import Table
+from mxtorch.core.folder import Stored
+from mxtorch.core.parse import Analysis
+from mxtorch.trees.tree import Tree
+
+
+class Options(NamedTuple):
+    search: str = "default"  # the name of one of the model's presets
+    beam: int | None = None  # in place of the preset's
+    nbest: int = 1
+
+
+class Job(NamedTuple):
+    """What a system's `train` function is given."""
+
+    config: Table
+    trees: Sequence[Tree]
+    dev: Sequence[Tree]
+    device: torch.device
+    checkpoint: Checkpoint | None
+
+
+class System(Protocol):
+    """A trained model. `api.SYSTEMS` says how each kind is trained and opened."""
+
+    @property
+    def searches(self) -> Collection[str]:
+        """The names of its search presets."""
+
+    @property
+    def tags(self) -> Collection[str]:
+        """Its part-of-speech tags."""
+
+    def batch_words(self, options: Options) -> int:
+        """How many words `parse` should get at a time."""
+
+    def parse(
+        self, sentences: Sequence[Sequence[str]], tags: Sequence[Sequence[str] | None], options: Options
+    ) -> list[list[Analysis]]:
+        """For each sentence, none of them empty, from 1 to `options.nbest` parses, best first. Given tags are kept."""
+
+    def store(self) -> Stored:
+        """All that is needed to open it again."""

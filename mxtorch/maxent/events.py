@@ -1,0 +1,122 @@
+"""The training sample: each event is an action, and the predicates that were true when it was taken."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding_bag
+
+from mxtorch.maxent.index import PredicateIndex
+from mxtorch.maxent.layer import MaxentLayer
+
+
+class Events(NamedTuple):
+    rows: Tensor  # [E, T] int32: the row of each true predicate, or 0 for none
+    action: Tensor  # [E]
+    legal: Tensor  # [E, A] bool: the softmax runs over these actions
+    weight: Tensor  # [E] how many times the event occurred
+
+    @classmethod
+    def of(cls, index: PredicateIndex, keys: Tensor, action: Tensor, legal: Tensor) -> Events:
+        """Events from the `keys` [E, T] of their predicates."""
+        rows = index(keys)
+        return cls((rows * index.knows(rows)).int(), action.long(), legal, torch.ones_like(action, dtype=torch.long))
+
+    @classmethod
+    def concatenate(cls, parts: Iterable[Events]) -> Events:
+        return cls(*map(torch.cat, zip(*parts, strict=True)))
+
+    def take(self, places: Tensor) -> Events:
+        return Events(*(column.index_select(0, places) for column in self))
+
+    def merged(self) -> Events:
+        """The same sample, with identical events as one weighted event."""
+        fingerprint = self.action.clone()
+        for column in (*self.rows.T, *self.legal.T):
+            fingerprint.add_(column).mul_(0x2545F4914F6CDD1D)
+            fingerprint ^= fingerprint >> 29
+        distinct, groups = fingerprint.unique(return_inverse=True)
+        places = torch.arange(len(groups), device=groups.device)
+        firsts, order = torch.zeros_like(distinct).scatter_reduce_(0, groups, places, "amin", include_self=False).sort()
+        weight = torch.zeros_like(distinct).index_add_(0, groups, self.weight)
+        return self.take(firsts)._replace(weight=weight[order])
+
+    def pair_counts(self, rows: int) -> Tensor:
+        """[rows, A]: how often each predicate was seen with each action."""
+        actions = self.legal.shape[1]
+        counts = self.weight.new_zeros(rows * actions)
+        for column in self.rows.T:
+            counts.index_add_(0, column.long() * actions + self.action, self.weight)
+        counts[:actions] = 0
+        return counts.view(rows, actions)
+
+    def blocks(self, size: int, order: Tensor | None = None) -> list[Block]:
+        """The events in `order`, `size` at a time."""
+        if order is None:
+            order = torch.arange(len(self.action), device=self.action.device)
+        return [Block.of(self.take(places)) for places in order.split(size) if len(places)]
+
+
+def new_layer(
+    index: PredicateIndex,
+    events: Events,
+    cutoff: int = 1,
+    counted: Literal["feature", "predicate"] = "feature",
+    dtype: torch.dtype = torch.float32,
+) -> MaxentLayer:
+    """An untrained layer whose features are the pairs of predicate and action seen in `events`.
+
+    The paper's cutoff wants the pair seen `cutoff` times. OpenNLP's wants that of the predicate, with any action.
+    """
+    counts = events.pair_counts(index.rows)
+    kept = counts >= cutoff if counted == "feature" else (counts > 0) & (counts.sum(1, keepdim=True) >= cutoff)
+    return MaxentLayer(index, counts.shape[1], kept.view(-1).nonzero()[:, 0], dtype)
+
+
+class Block(NamedTuple):
+    """Some events, with their sparse matrix of events by predicates stored both ways as ragged bags.
+
+    One way sums weights into logits. The other sums probabilities into expected counts.
+    """
+
+    action: Tensor  # [E]
+    illegal: Tensor  # [E, A]
+    weight: Tensor  # [E]
+    rows: Tensor  # the predicates of event 0, then those of event 1, ...
+    row_offsets: Tensor  # [E]
+    predicates: Tensor  # [U] the rows that occur in this block
+    events: Tensor  # the events of predicates[0], then those of predicates[1], ...
+    event_offsets: Tensor  # [U]
+
+    @classmethod
+    def of(cls, events: Events) -> Block:
+        present = events.rows > 0
+        sizes = present.sum(1)
+        rows = events.rows[present]
+        sorted_rows, order = rows.sort(stable=True)
+        predicates, counts = sorted_rows.unique_consecutive(return_counts=True)
+        return cls(
+            action=events.action,
+            illegal=~events.legal,
+            weight=events.weight,
+            rows=rows,
+            row_offsets=(sizes.cumsum(0) - sizes).int(),
+            predicates=predicates,
+            events=torch.repeat_interleave(sizes.int()).index_select(0, order),
+            event_offsets=(counts.cumsum(0) - counts).int(),
+        )
+
+    def probabilities(self, layer: MaxentLayer) -> Tensor:
+        """[E, A]: the model's distribution over the legal actions of each event."""
+        return layer(self.rows, self.row_offsets).masked_fill_(self.illegal, -torch.inf).softmax(1)
+
+    def log_likelihood(self, probabilities: Tensor) -> Tensor:
+        taken = probabilities.gather(1, self.action[:, None])[:, 0]
+        return (taken.clamp_min(torch.finfo(taken.dtype).tiny).log() * self.weight).sum()
+
+    def sum_by_predicate(self, values: Tensor) -> Tensor:
+        """[U, A]: for each of `predicates`, the weighted sum of `values` [E, A] over the events where it is true."""
+        return embedding_bag(self.events, values * self.weight[:, None], self.event_offsets, mode="sum")

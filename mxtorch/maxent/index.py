@@ -1,0 +1,104 @@
+"""From a predicate's 64-bit key to its row of weights, by a perfect hash."""
+
+import torch
+from torch import Tensor, nn
+
+NO_PREDICATE = 0
+"""The key of a template that does not fire."""
+
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+class PredicateIndex(nn.Module):
+    """Gives `keys[i]` the row `i + 1`, and any other key the first or the last row, which hold no weights.
+
+    The hash is the hash-and-displace kind. A key's low bits choose a bucket, and each bucket has a multiplier that
+    sends its keys to slots of their own. The slot holds key + row, so one read both checks the key and finds the row:
+    for a stranger, the difference is far out of range. That needs keys that are hashes, spread over all 64 bits.
+
+    >>> index = PredicateIndex(torch.tensor([7 << 50, -3 << 40]))
+    >>> index(torch.tensor([-3 << 40, 7 << 50])).tolist(), index.knows(index(torch.tensor([5 << 45]))).tolist()
+    ([2, 1], [False])
+    """
+
+    keys: Tensor  # [P]
+    multipliers: Tensor  # [buckets]
+    slots: Tensor  # [slots]
+
+    def __init__(self, keys: Tensor) -> None:
+        super().__init__()
+        self.rows = len(keys) + 2
+        self.bits = max(2 * len(keys), 16).bit_length()  # at most half of the slots are taken
+        self.register_buffer("keys", keys)
+        self.register_buffer("multipliers", keys.new_ones(1 << (self.bits - 2)), persistent=False)
+        self.register_buffer("slots", keys.new_zeros(1 << self.bits), persistent=False)
+        self._fill()
+
+    def forward(self, keys: Tensor) -> Tensor:
+        """The row of each key, in the shape of `keys`."""
+        flat = keys.reshape(-1)
+        multipliers = self.multipliers.index_select(0, self._bucket(flat))
+        entries = self.slots.index_select(0, self._slot(multipliers.mul_(flat)))
+        return entries.sub_(flat).clamp_(0, self.rows - 1).view(keys.shape)
+
+    def knows(self, rows: Tensor) -> Tensor:
+        """Which of `rows` belong to a predicate."""
+        return (rows > 0) & (rows < self.rows - 1)
+
+    def _bucket(self, keys: Tensor) -> Tensor:
+        return keys & (len(self.multipliers) - 1)
+
+    def _slot(self, products: Tensor) -> Tensor:
+        """The top bits of key × multiplier, computed in place."""
+        return products.bitwise_right_shift_(64 - self.bits).bitwise_and_((1 << self.bits) - 1)
+
+    def _fill(self) -> None:
+        buckets, order = self._bucket(self.keys).sort()
+        sizes = buckets.bincount()[buckets]
+        # The largest buckets are the hardest to place, so they go first, while the table is empty.
+        for size in range(int(sizes.max()) if len(sizes) else 0, 0, -1):
+            self._place(order[sizes == size].view(-1, size))
+
+    def _place(self, members: Tensor) -> None:
+        """Try one multiplier after another on buckets of one size. `members` is [buckets, size], places in `keys`."""
+        for attempt in range(1, 1000):
+            if not len(members):
+                return
+            multiplier = pow(_GOLDEN, attempt, 1 << 63)
+            keys = self.keys.take(members)
+            slots, entries = self._slot(keys * multiplier), keys + members + 1
+            free = (self.slots.take(slots) == 0).all(1, keepdim=True)
+            # Buckets write to free slots all at once; those that then find another's entry there withdraw.
+            claims = free.expand_as(slots)
+            self.slots[slots[claims]] = entries[claims]
+            placed = (self.slots.take(slots) == entries).all(1, keepdim=True) & free
+            mine = (self.slots.take(slots) == entries) & free & ~placed
+            self.slots[slots[mine]] = 0
+            self.multipliers[self._bucket(keys[:, :1][placed])] = multiplier
+            members = members[~placed[:, 0]]
+        raise ValueError("the keys of the predicates are not distinct")
+
+
+class KeyCounter:
+    """Counts keys that arrive in parts, in memory that grows with the distinct keys alone."""
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[Tensor, Tensor]] = []
+
+    def add(self, keys: Tensor) -> None:
+        self._parts.append(keys.unique(return_counts=True))
+        # Merging only when the new parts outweigh the merged one keeps the total work linear.
+        if sum(len(keys) for keys, _ in self._parts) > 4 * len(self._parts[0][0]):
+            self._merge()
+
+    def frequent(self, cutoff: int) -> Tensor:
+        """The keys seen `cutoff` times or more, the commonest first so that the rows in most use lie together."""
+        keys, counts = self._merge()
+        kept = (counts >= cutoff) & (keys != NO_PREDICATE)
+        return keys[kept][counts[kept].argsort(descending=True, stable=True)]
+
+    def _merge(self) -> tuple[Tensor, Tensor]:
+        all_keys, all_counts = map(torch.cat, zip(*self._parts, strict=True))
+        keys, places = all_keys.unique(return_inverse=True)
+        self._parts = [(keys, torch.zeros_like(keys).index_add_(0, places, all_counts))]
+        return self._parts[0]

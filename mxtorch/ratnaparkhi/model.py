@@ -1,0 +1,131 @@
+"""The trained parser: a lexicon, a grammar and four maximum entropy models, joined to the search."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import msgspec
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mxtorch.core.config import validate
+from mxtorch.core.folder import Stored
+from mxtorch.core.parse import Analysis
+from mxtorch.core.system import Options
+from mxtorch.maxent.layer import MaxentLayer
+from mxtorch.ratnaparkhi.arena import Arena
+from mxtorch.ratnaparkhi.beam import Beam, Derivations, search
+from mxtorch.ratnaparkhi.grammar import PROCEDURES, Grammar
+from mxtorch.ratnaparkhi.lexicon import Lexicon, Sentences, Words
+from mxtorch.ratnaparkhi.passes import run_passes, run_tagger
+from mxtorch.ratnaparkhi.predicates import Predicates
+from mxtorch.ratnaparkhi.procedures import Procedure
+from mxtorch.ratnaparkhi.readout import read_analyses
+from mxtorch.ratnaparkhi.settings import SearchSettings, Settings
+from mxtorch.ratnaparkhi.tables import Tables
+from mxtorch.ratnaparkhi.templates import STATES
+
+# Words × K in a batch. A CPU wants a step's tensors in its cache, and a GPU wants them as large as can be.
+_CPU_BUDGET, _GPU_BUDGET = 100_000, 4_000_000
+
+
+class RatnaparkhiParser(nn.Module):
+    """Implements `core.system.System`."""
+
+    def __init__(self, settings: Settings, grammar: Grammar, lexicon: Lexicon, data: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.settings, self.grammar, self.lexicon, self.data = settings, grammar, lexicon, data
+        self.tables = Tables(grammar, settings.kinds)
+        self.predicates = {name: Predicates(list(STATES[name]), settings.templates_of(name)) for name in PROCEDURES}
+        self.layers: dict[str, MaxentLayer] = {}
+        for name, predicates in self.predicates.items():
+            self.add_module(f"{name}_predicates", predicates)
+
+    def set_layer(self, procedure: str, layer: MaxentLayer) -> None:
+        self.layers[procedure] = layer
+        self.add_module(f"{procedure}_layer", layer)
+
+    @property
+    def device(self) -> torch.device:
+        return self.tables.kind.device
+
+    @property
+    def searches(self) -> Collection[str]:
+        return self.settings.search.keys()
+
+    @property
+    def tags(self) -> Collection[str]:
+        return self.grammar.tag_symbols.keys()
+
+    def log_probs(self, procedure: Procedure, state: Tensor) -> Tensor:
+        """[H, A]: the model's distribution over the legal actions of each hypothesis."""
+        layer = self.layers[procedure.name]
+        keys = self.predicates[procedure.name](procedure.arena.cells, state)  # [T, H]
+        return layer(layer.index(keys).T).add_(procedure.mask(state)).log_softmax(1)
+
+    @torch.inference_mode()
+    def parse(
+        self, sentences: Sentences, tags: Sequence[Sequence[str] | None], options: Options
+    ) -> list[list[Analysis]]:
+        settings = self.search_settings(options)
+
+        def drive(procedures: Sequence[Procedure], beam: Beam) -> Derivations:
+            wanted = options.nbest if procedures[0].name == "build" else settings.beam
+            return search(procedures, beam, self.log_probs, settings, wanted)
+
+        arena = Arena(self.device)
+        built = run_passes(arena, self.tables, self._encode(sentences, tags), drive)
+        return read_analyses(arena, self.grammar, built)
+
+    @torch.inference_mode()
+    def tag_distributions(self, sentences: Sentences, options: Options) -> list[Tensor]:
+        """The tagger alone: for each sentence, [words, tags] probabilities, summed over its K best tag sequences."""
+        settings, words = self.search_settings(options), self._encode(sentences, [None] * len(sentences))
+        tagged = run_tagger(
+            Arena(self.device), words, lambda *run: search(*run, self.log_probs, settings, settings.beam)
+        )
+        best = tagged.score.new_zeros(len(sentences))
+        best.scatter_reduce_(0, tagged.sentence, tagged.score, "amax", include_self=False)
+        starts, sequence = words.lengths.cumsum(0) - words.lengths, tagged.steps.owner
+        mass = best.new_zeros(len(words.tokens.word), len(self.grammar.tags))
+        places = (starts[tagged.sentence[sequence]] + tagged.steps.position, tagged.action.long())
+        mass.index_put_(places, (tagged.score - best[tagged.sentence]).exp()[sequence], accumulate=True)
+        return list((mass / mass.sum(1, keepdim=True)).split([len(sentence) for sentence in sentences]))
+
+    def search_settings(self, options: Options) -> SearchSettings:
+        preset = self.settings.search[options.search]
+        return preset if options.beam is None else msgspec.structs.replace(preset, beam=options.beam)
+
+    def batch_words(self, options: Options) -> int:
+        budget = _CPU_BUDGET if self.device.type == "cpu" else _GPU_BUDGET
+        return budget // max(self.search_settings(options).beam, options.nbest)
+
+    def store(self) -> Stored:
+        description = {
+            "system": self.settings.system,
+            "data": self.data,
+            "grammar": msgspec.to_builtins(self.grammar),
+            "config": msgspec.to_builtins(self.settings),
+        }
+        layers = {name: layer.pack() for name, layer in self.layers.items()}
+        return Stored(description, {"lexicon": self.lexicon.pack(), **layers})
+
+    @classmethod
+    def open(cls, stored: Stored, device: torch.device) -> RatnaparkhiParser:
+        settings = validate(stored.description["config"], Settings, "config")
+        grammar = msgspec.convert(stored.description["grammar"], Grammar)
+        lexicon = Lexicon.unpack(settings.lexicon, stored.tensors["lexicon"], len(grammar.tags))
+        parser = cls(settings, grammar, lexicon, stored.description["data"])
+        for name in PROCEDURES:
+            parser.set_layer(name, MaxentLayer.unpack(stored.tensors[name], len(grammar.actions[name])))
+        return parser.to(device)
+
+    def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:
+        numbers = None
+        if any(tags):
+            given = chain.from_iterable(tags or [""] * len(words) for words, tags in zip(sentences, tags, strict=True))
+            numbers = np.array([self.grammar.tag_symbols.get(tag, 0) - 1 for tag in given], np.int32)
+        return self.lexicon.encode(sentences, numbers, self.device)

@@ -1,0 +1,86 @@
+"""The keys of a config for this parser. docs/configs.md explains each."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from mxtorch.core.config import Section
+from mxtorch.errors import MxtorchError
+from mxtorch.ratnaparkhi.grammar import PROCEDURES
+from mxtorch.ratnaparkhi.records import KIND_BITS
+from mxtorch.ratnaparkhi.templates import Template, read_templates
+from mxtorch.trees.heads import HeadRules
+
+Count = Annotated[int, Meta(ge=1)]
+Natural = Annotated[int, Meta(ge=0)]
+Positive = Annotated[float, Meta(gt=0, le=1e30)]
+Lines = Annotated[list[str], Meta(min_length=1)]
+
+MOST_KINDS = 31 // KIND_BITS
+
+
+class SearchSettings(Section, frozen=True):
+    beam: Count  # K
+    mass: Annotated[float, Meta(gt=0, le=1)] = 1.0  # Q
+    gap: Positive | None = None  # drop what falls this far below the sentence's best log-probability
+
+
+class LexiconSettings(Section, frozen=True):
+    rare: Count = 5  # a word seen fewer times is rare
+    dictionary: Count = 5  # a word seen this often keeps to the tags that it was seen with
+    known: Count = 2  # a word seen fewer times is `known` by its shape alone
+    folds: Count = 1  # in training, what the lexicon says of a word comes from the other folds
+    clusters: Natural = 0
+    groups: Natural = 0
+
+
+class FeatureSettings(Section, frozen=True):
+    cutoff: Count = 5
+    counted: Literal["feature", "predicate"] = "feature"
+    prune: Annotated[float, Meta(ge=0, le=1e30)] = 0.0  # after training, drop the weights that are smaller
+    half: bool = False  # round the weights to 16 bits, which halves their room on disk
+
+
+class TrainingSettings(Section, frozen=True):
+    optimizer: Literal["gis", "adagrad"] = "gis"
+    iterations: Count = 100  # passes over the sample
+    variance: Positive | None = None  # of a Gaussian prior on each weight
+    check_every: Count = 1  # iterations between checkpoints and dev scores
+    patience: Natural = 0  # stop after this many dev scores with no gain; 0 runs to the end and keeps the last
+    correction: bool = False  # GIS
+    rate: Positive = 0.1  # AdaGrad, as is the rest
+    batch: Count = 512
+    average: bool = False
+    seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
+
+
+class TemplateSettings(Section, frozen=True):
+    tag: Lines
+    chunk: Lines
+    build: Lines
+    check: Lines
+
+
+class Settings(Section, frozen=True):
+    templates: TemplateSettings
+    search: dict[str, SearchSettings]
+    system: str = "ratnaparkhi"
+    credits: list[str] = []  # who made the training data, and its licence
+    heads: str | dict[str, str] = "auto"
+    kinds: Annotated[dict[str, list[str]], Meta(max_length=MOST_KINDS)] = {}
+    lexicon: LexiconSettings = field(default_factory=LexiconSettings)
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    training: TrainingSettings = field(default_factory=TrainingSettings)
+
+    def __post_init__(self) -> None:
+        if "default" not in self.search:
+            raise MxtorchError("there is no default search; add a table [search.default]")
+        for procedure in PROCEDURES:
+            self.templates_of(procedure)
+        if isinstance(self.heads, dict):
+            HeadRules(self.heads)
+        elif self.heads not in ("auto", "infer"):
+            HeadRules.named(self.heads)
+
+    def templates_of(self, procedure: str) -> list[Template]:
+        return read_templates(procedure, getattr(self.templates, procedure), list(self.kinds))
