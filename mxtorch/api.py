@@ -105,7 +105,7 @@ def _entry(system: object, source: str) -> _Entry:
 
 def _listed(trees: Iterable[Tree]) -> list[Tree]:
     with paused_collector():
-        listed = [trees] if isinstance(trees, str | Path | Tree) else list(trees)
+        listed: list[Any] = list(trees) if isinstance(trees, Iterable) and not isinstance(trees, str) else [trees]
     for tree in listed:
         if not isinstance(tree, Tree):
             raise MxtorchError(f"training takes trees, but got {tree!r:.60}; read files with mxtorch.read_trees")

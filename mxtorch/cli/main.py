@@ -41,7 +41,7 @@ def _read_arguments(argv: Sequence[str]) -> argparse.Namespace:
     for name, summary in VERBS.items():
         verbs.add_parser(name, help=summary)
     parser.parse_args(argv)
-    parser.error("the verb must come first")
+    raise MxtorchError("the verb must come first; see 'mxtorch --help'")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

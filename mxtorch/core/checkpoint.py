@@ -44,6 +44,6 @@ class Checkpoint:
         stored = read_folder(self.folder)
         if stored.description.get("checkpoint_of") != self._run:
             raise MxtorchError(
-                f"{self.folder}: the checkpoint is of another config or other trees; repeat its command, or drop --resume"
+                f"{self.folder}: a checkpoint of another config or other trees; repeat its command, or drop --resume"
             )
         return stored

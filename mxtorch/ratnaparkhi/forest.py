@@ -97,7 +97,7 @@ def _productions(tag: Tensor, trees: Ragged) -> Tensor:
 
 
 def _kinds_held(kind: Tensor, trees: Ragged) -> Tensor:
-    """The bitwise or of `kind` [N] over each tree. Torch has no such reduction, so this sums each distinct value once."""
+    """The bitwise or of `kind` [N] over each tree. Torch has no such reduction, so this takes each bit's maximum."""
     marked = kind.nonzero()[:, 0]
     bits = 1 << KIND_BITS * torch.arange(31 // KIND_BITS, dtype=torch.int32, device=kind.device)
     held = kind.new_zeros(len(trees.lengths), len(bits))

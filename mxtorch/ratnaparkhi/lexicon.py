@@ -145,7 +145,7 @@ class Lexicon:
             "usual": (counts.argmax(1) + 1) * (total > 0),
             "cluster": cluster,
             "group": group,
-            "choices": np.arange(len(words)),
+            "choices": np.arange(len(words), dtype=np.int32),
         }
         zeros = np.zeros(len(words), np.int32)
         table = np.array([fields.get(name, zeros) for name in Token._fields], np.int32)

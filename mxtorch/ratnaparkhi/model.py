@@ -20,7 +20,7 @@ from mxtorch.ratnaparkhi.arena import Arena
 from mxtorch.ratnaparkhi.beam import Beam, Derivations, search
 from mxtorch.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.ratnaparkhi.lexicon import Lexicon, Sentences, Words
-from mxtorch.ratnaparkhi.passes import run_passes, run_tagger
+from mxtorch.ratnaparkhi.passes import Driver, run_passes, run_tagger
 from mxtorch.ratnaparkhi.predicates import Predicates
 from mxtorch.ratnaparkhi.procedures import Procedure
 from mxtorch.ratnaparkhi.readout import read_analyses
@@ -70,23 +70,15 @@ class RatnaparkhiParser(nn.Module):
     def parse(
         self, sentences: Sentences, tags: Sequence[Sequence[str] | None], options: Options
     ) -> list[list[Analysis]]:
-        settings = self.search_settings(options)
-
-        def drive(procedures: Sequence[Procedure], beam: Beam) -> Derivations:
-            wanted = options.nbest if procedures[0].name == "build" else settings.beam
-            return search(procedures, beam, self.log_probs, settings, wanted)
-
         arena = Arena(self.device)
-        built = run_passes(arena, self.tables, self._encode(sentences, tags), drive)
+        built = run_passes(arena, self.tables, self._encode(sentences, tags), self._driver(options))
         return read_analyses(arena, self.grammar, built)
 
     @torch.inference_mode()
     def tag_distributions(self, sentences: Sentences, options: Options) -> list[Tensor]:
         """The tagger alone: for each sentence, [words, tags] probabilities, summed over its K best tag sequences."""
-        settings, words = self.search_settings(options), self._encode(sentences, [None] * len(sentences))
-        tagged = run_tagger(
-            Arena(self.device), words, lambda *run: search(*run, self.log_probs, settings, settings.beam)
-        )
+        words = self._encode(sentences, [None] * len(sentences))
+        tagged = run_tagger(Arena(self.device), words, self._driver(options))
         best = tagged.score.new_zeros(len(sentences))
         best.scatter_reduce_(0, tagged.sentence, tagged.score, "amax", include_self=False)
         starts, sequence = words.lengths.cumsum(0) - words.lengths, tagged.steps.owner
@@ -122,6 +114,16 @@ class RatnaparkhiParser(nn.Module):
         for name in PROCEDURES:
             parser.set_layer(name, MaxentLayer.unpack(stored.tensors[name], len(grammar.actions[name])))
         return parser.to(device)
+
+    def _driver(self, options: Options) -> Driver:
+        settings = self.search_settings(options)
+
+        def drive(procedures: Sequence[Procedure], beam: Beam) -> Derivations:
+            # The K best of the first two passes enter the next.
+            wanted = options.nbest if procedures[0].name == "build" else settings.beam
+            return search(procedures, beam, self.log_probs, settings, wanted)
+
+        return drive
 
     def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:
         numbers = None

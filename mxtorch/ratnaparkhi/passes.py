@@ -25,7 +25,7 @@ def run_passes(arena: Arena, tables: Tables, words: Words, drive: Driver) -> Der
     leaves = attach_tags(arena, tables, tagged)
     chunked = drive([Chunk(arena, tables)], _start("chunk", tagged.sentence, tagged.score, leaves))
     forests = detect_chunks(arena, tables, chunked)
-    third = [Build(arena, tables), Check(arena, tables)]
+    third: list[Procedure] = [Build(arena, tables), Check(arena, tables)]
     return drive(third, _start("build", chunked.sentence, chunked.score, forests))
 
 

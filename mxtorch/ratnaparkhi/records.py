@@ -110,8 +110,10 @@ Record = Token | Leaf | Node
 LINKS: dict[type[Record], dict[str, type[Record]]] = {
     Token: {"prev": Token, "next": Token},
     Leaf: {"token": Token, "mark": Leaf, "prev": Leaf, "next": Leaf},
-    Node: dict.fromkeys(("head", "first", "last"), Leaf)
-    | dict.fromkeys(("next", "child", "begin", "rest", "left", "outer"), Node),
+    Node: {
+        **dict.fromkeys(("head", "first", "last"), Leaf),
+        **dict.fromkeys(("next", "child", "begin", "rest", "left", "outer"), Node),
+    },
 }
 
 BY_KIND = {"kind", "holds", "passed", "remaining"}

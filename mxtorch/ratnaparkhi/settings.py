@@ -65,9 +65,9 @@ class Settings(Section, frozen=True):
     templates: TemplateSettings
     search: dict[str, SearchSettings]
     system: str = "ratnaparkhi"
-    credits: list[str] = []  # who made the training data, and its licence
+    credits: list[str] = field(default_factory=list)  # who made the training data, and its licence
     heads: str | dict[str, str] = "auto"
-    kinds: Annotated[dict[str, list[str]], Meta(max_length=MOST_KINDS)] = {}
+    kinds: Annotated[dict[str, list[str]], Meta(max_length=MOST_KINDS)] = field(default_factory=dict)
     lexicon: LexiconSettings = field(default_factory=LexiconSettings)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
