@@ -1,13 +1,21 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import torch
 from hypothesis import settings
 
+import mxtorch
 from mxtorch.cli.main import main
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
+
+# The tensors here are small, so more threads only wait for each other. The variable is for child processes.
+torch.set_num_threads(1)
+os.environ["OMP_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(scope="session")
@@ -28,3 +36,51 @@ def cli(capsys):
         return (status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def python():
+    """Runs a new Python process at the root of the checkout, with any further environment variables."""
+
+    def run(*arguments, **environment):
+        return subprocess.run(
+            [sys.executable, *map(str, arguments)],
+            cwd=Path(__file__).parents[1],
+            env=os.environ | environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            check=False,
+        )
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def examples():
+    """The folder of the example treebank: `train.ptb` and `dev.ptb`."""
+    return Path(mxtorch.__file__).with_name("examples")
+
+
+@pytest.fixture(scope="session")
+def train_trees(examples):
+    return tuple(mxtorch.read_trees(examples / "train.ptb"))
+
+
+@pytest.fixture(scope="session")
+def dev_trees(examples):
+    return tuple(mxtorch.read_trees(examples / "dev.ptb"))
+
+
+@pytest.fixture(scope="session")
+def parser(train_trees):
+    """The paper's model of the example treebank. Tests share it, and must not change it."""
+    return mxtorch.train("paper", train_trees, device="cpu")
+
+
+@pytest.fixture(scope="session")
+def model(parser, tmp_path_factory):
+    """The folder of `parser`. Tests share it, and must not change it."""
+    folder = tmp_path_factory.mktemp("shared") / "model"
+    parser.save(folder)
+    return folder

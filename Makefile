@@ -1,0 +1,37 @@
+# Every target sets up what it needs in $(VENV), and does so again only when pyproject.toml changes.
+PYTHON ?= python3
+VENV ?= .venv
+# Installed first, so that pip keeps this release and does not fetch the newest, with gigabytes of CUDA libraries.
+TORCH ?= torch==2.13.0
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+EXAMPLES := mxtorch/examples
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.installed
+	$(BIN)/mxtorch train --config paper --set features.cutoff=1 --train $(EXAMPLES)/train.ptb --dev $(EXAMPLES)/dev.ptb --out runs/demo
+	$(BIN)/mxtorch parse --model runs/demo --input tokens --text "The old man saw a dog in the garden ."
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(VENV)/.torch:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mxtorch needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) install --quiet "$(TORCH)"
+	@touch $@
+
+$(VENV)/.installed: $(VENV)/.torch pyproject.toml
+	$(PIP) install --quiet -e .
+	@touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.torch pyproject.toml
+	$(PIP) install --quiet -e ".[dev]"
+	@touch $@ $(VENV)/.installed
