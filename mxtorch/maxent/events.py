@@ -34,8 +34,8 @@ class Events(NamedTuple):
 
     def merged(self) -> Events:
         """The same sample, with identical events as one weighted event."""
-        fingerprint = self.action.clone()
-        for column in (*self.rows.T, *self.legal.T):
+        fingerprint = torch.zeros_like(self.action)
+        for column in (self.action, *self.rows.T, *self.legal.T):
             fingerprint.add_(column).mul_(0x2545F4914F6CDD1D)
             fingerprint ^= fingerprint >> 29
         distinct, groups = fingerprint.unique(return_inverse=True)
