@@ -1,0 +1,80 @@
+import math
+
+import msgspec
+import pytest
+
+from mxtorch.maxent.gis import GIS
+from mxtorch.ratnaparkhi import beam
+from mxtorch.ratnaparkhi.tables import Tables
+from mxtorch.reference import compare_search, verify
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """Fewer events, shorter sentences and fewer retries than a user gets."""
+    for name, value in (("_EVENTS", 30), ("_PARSED", 2), ("_WORDS", 5), ("_TRAINING_ITERATIONS", 5)):
+        monkeypatch.setattr(verify, name, value)
+    monkeypatch.setattr(compare_search, "_SHAKES", 2)
+
+
+def failures(out):
+    return {line.split()[1].rstrip(",") for line in out.splitlines() if line.startswith("FAIL")}
+
+
+def test_the_examples_pass(cli):
+    status, out, _ = cli("verify", "--device", "cpu")
+    *checks, verdict = out.splitlines()
+    assert status == 0
+    assert [line.split()[:2] for line in checks] == [["ok", "GIS,"]] * 4 + [["ok", "search,"]] * 4
+    assert verdict == "On cpu, the tensor path agrees with the reference."
+
+
+def test_one_tree_of_one_word_is_enough(cli, tmp_path):
+    (tmp_path / "one.ptb").write_text("(TOP (NP (NN dog)))\n")
+    assert cli("verify", tmp_path / "one.ptb")[0] == 0
+
+
+@pytest.mark.parametrize("factor", [1.01, math.nan])
+def test_a_wrong_gis_update_fails(cli, quick, monkeypatch, factor):
+    update = GIS._update
+    # Training uses no prior here, so it stays sound and only the comparison goes wrong.
+    monkeypatch.setattr(GIS, "_update", lambda gis, counts: update(gis, counts) * (factor if gis.variance else 1))
+    status, out, _ = cli("verify", "--sentences", 40)
+    assert (status, failures(out)) == (1, {"GIS"})
+    assert "DIFFERS" in out
+
+
+@pytest.mark.parametrize("wrong", [{"beam": 2}, {"mass": 0.5}, {"gap": 1.0}], ids=str)
+def test_a_search_that_prunes_wrongly_fails(cli, quick, monkeypatch, wrong):
+    select = beam.select
+    monkeypatch.setattr(beam, "select", lambda *run: select(*run[:-1], msgspec.structs.replace(run[-1], **wrong)))
+    status, out, _ = cli("verify", "--sentences", 40)
+    assert (status, failures(out)) == (1, {"search"})
+    assert "  tensor  " in out
+    assert "  reference " in out
+
+
+def test_a_wrong_head_fails_though_training_and_parsing_share_it(cli, quick, monkeypatch):
+    monkeypatch.setattr(Tables, "head_priority", lambda tables, parent, child: child * 0 + 2)
+    status, out, _ = cli("verify", "--sentences", 40)
+    assert (status, failures(out)) == (1, {"search"})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["missing.ptb"], "missing.ptb"),
+        (["empty.ptb"], "no trees"),
+        (["--sentences", "0"], "whole number"),
+        (["--config", "papr"], "paper"),
+        (["--config", "other.toml"], "has a reference"),
+        (["--device", "abacus"], "not a device"),
+    ],
+)
+def test_a_mistake_gets_one_line(cli, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "empty.ptb").write_text("")
+    (tmp_path / "other.toml").write_text('system = "other"\n')
+    status, out, err = cli("verify", *arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
