@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
 from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
+
+_escape_label = cache(escape)  # a model has few labels
 
 
 class Analysis(NamedTuple):
@@ -75,9 +77,9 @@ class Parse:
     def __str__(self) -> str:
         if not self.tokens:
             return ""
-        parts = [f"({tag} {escape(token)})" for tag, token in zip(self.tags, self.tokens, strict=True)]
+        parts = [f"({_escape_label(tag)} {escape(token)})" for tag, token in zip(self.tags, self.tokens, strict=True)]
         for label, start, end in reversed(self._analyses[0].brackets):
-            parts[start] = f"({label} {parts[start]}"
+            parts[start] = f"({_escape_label(label)} {parts[start]}"
             parts[end - 1] += ")"
         return f"({ROOT} {' '.join(parts)})"
 

@@ -108,7 +108,7 @@ class Lexicon:
         words = normalise_tokens(tokens)
         if "".join(words).isupper():
             words = [self._usual_case.get(word.lower(), word.title() if word.isalpha() else word) for word in words]
-            first = next(position for position, word in enumerate(words) if word.lower() != word.upper())
+            first = next((position for position, word in enumerate(words) if word.lower() != word.upper()), 0)
             words[first] = words[first][0].upper() + words[first][1:]
         return words
 
