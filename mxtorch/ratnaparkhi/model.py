@@ -63,8 +63,8 @@ class RatnaparkhiParser(nn.Module):
     def log_probs(self, procedure: Procedure, state: Tensor) -> Tensor:
         """[H, A]: the model's distribution over the legal actions of each hypothesis."""
         layer = self.layers[procedure.name]
-        keys = self.predicates[procedure.name](procedure.arena.cells, state)  # [T, H]
-        return layer(layer.index(keys).T).add_(procedure.mask(state)).log_softmax(1)
+        keys, context = self.predicates[procedure.name].distinct(procedure.arena.cells, state)
+        return layer(layer.index(keys).T).index_select(0, context).add_(procedure.mask(state)).log_softmax(1)
 
     @torch.inference_mode()
     def parse(

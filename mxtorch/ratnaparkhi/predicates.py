@@ -75,16 +75,28 @@ class Predicates(nn.Module):
 
     def forward(self, cells: Tensor, state: Tensor) -> Tensor:
         """The keys [T, H]. Guards cost nothing here: a predicate whose guard fails is in no model."""
-        return self._keys(self.atoms(cells, state))
+        return self._keys(self._terms(self.atoms(cells, state)))
+
+    def distinct(self, cells: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        """The keys [T, U] of the distinct contexts among the hypotheses, and which of them [H] each has.
+
+        The hypotheses of a sentence mostly differ in places that no template can see.
+        """
+        terms = self._terms(self.atoms(cells, state))
+        fingerprints, context = terms.sum(0).unique(return_inverse=True)
+        example = torch.empty_like(fingerprints).scatter_(0, context, torch.arange(len(context), device=context.device))
+        return self._keys(terms.gather(1, example.expand(len(terms), -1))), context
 
     def for_training(self, cells: Tensor, state: Tensor) -> Tensor:
         """The keys [T, H], with NO_PREDICATE wherever a guard fails."""
         atoms = self.atoms(cells, state)
-        return self._keys(atoms).masked_fill_(self.guards @ (atoms == 0).float() > 0, NO_PREDICATE)
+        return self._keys(self._terms(atoms)).masked_fill_(self.guards @ (atoms == 0).float() > 0, NO_PREDICATE)
 
-    def _keys(self, atoms: Tensor) -> Tensor:
-        terms = atoms.long().mul_(self.multipliers.view(-1, 1))
-        keys = self.seeds.expand(-1, atoms.shape[1]).clone()
+    def _terms(self, atoms: Tensor) -> Tensor:
+        return atoms.long().mul_(self.multipliers.view(-1, 1))
+
+    def _keys(self, terms: Tensor) -> Tensor:
+        keys = self.seeds.expand(-1, terms.shape[1]).clone()
         for column in self.uses.split(self.column_sizes):
             keys[: len(column)].add_(terms.index_select(0, column))
         return keys
