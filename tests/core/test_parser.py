@@ -1,0 +1,95 @@
+from itertools import count, islice
+
+import pytest
+
+from mxtorch import MxtorchError, Parser, Tree
+from mxtorch.core.parse import Analysis
+
+
+class Flat:
+    """A system that puts each sentence in one phrase, and keeps the batches that it was given."""
+
+    searches, tags = ("default",), ("NN",)
+
+    def __init__(self):
+        self.batches = []
+
+    def batch_words(self, options):
+        return 10
+
+    def parse(self, sentences, tags, options):
+        self.batches.append(sentences)
+        return [[Analysis(["NN"] * len(tokens), [("NP", 0, len(tokens))], -len(tokens))] for tokens in sentences]
+
+
+def test_results_come_in_input_order_across_batches():
+    system, sentences = Flat(), [[str(n)] * (n * 7 % 13) for n in range(60)]
+    parses = list(Parser(system).parse_many(sentences))
+    assert [parse.tree.tokens for parse in parses] == sentences
+    assert [parse.log_prob for parse in parses] == [-len(tokens) or None for tokens in sentences]
+    assert len(system.batches) > 10
+    assert all(all(batch) for batch in system.batches)
+
+
+@pytest.mark.parametrize("sentence", [["dog"], []], ids=["words", "empty"])
+def test_parse_many_is_lazy(sentence):
+    read = count()
+    parses = Parser(Flat()).parse_many(sentence for _ in islice(read, 100_000))
+    assert next(read) == 0
+    assert next(parses).tokens == sentence
+    assert next(read) < 1000
+
+
+def test_a_parse_gives_its_tree_and_spans(parser):
+    parse = parser.parse(["The", "dog", "chased", "the", "café", "."])
+    assert str(parse) == "(TOP (S (NP (DT The) (NN dog)) (VP (VBD chased) (NP (DT the) (NN café))) (. .)))"
+    assert [(span.label, span.start, span.end, span.start_char, span.end_char, span.text) for span in parse.spans] == [
+        ("S", 0, 6, 0, 25, "The dog chased the café ."),
+        ("NP", 0, 2, 0, 7, "The dog"),
+        ("VP", 2, 5, 8, 23, "chased the café"),
+        ("NP", 3, 5, 15, 23, "the café"),
+    ]
+    assert [str(each) for each in parse.nbest] == [str(parse.tree)]
+
+
+def test_tokens_keep_their_characters_and_are_printed_escaped():
+    parse = Parser(Flat()).parse(("f(x)", "New York"))
+    assert parse.tokens == parse.tree.tokens == ["f(x)", "New York"]
+    assert str(parse) == "(TOP (NP (NN f-LRB-x-RRB-) (NN New_York)))"
+
+
+@pytest.mark.parametrize("sentence", ["", " \t", []])
+def test_an_empty_sentence_has_an_empty_parse(parser, sentence):
+    parse = parser.parse(sentence)
+    assert (str(parse), parse.tree, parse.tags, parse.spans, parse.log_prob) == ("", Tree("TOP"), [], [], None)
+
+
+@pytest.mark.parametrize(
+    ("sentence", "options", "message"),
+    [
+        (None, {}, "a string or a list of strings"),
+        (b"dog", {}, "a string or a list of strings"),
+        (["dog", 3], {}, "a string or a list of strings"),
+        (["dog"], {"tags": "NN"}, "tags are a list of strings"),
+        (["dog"], {"tags": []}, "0 tags for 1 tokens"),
+        (["dog"], {"tags": ["NNX"]}, "no tag 'NNX'; did you mean 'NN"),
+        (["dog"], {"search": "papers"}, "did you mean 'paper'"),
+        (["dog"], {"beam": 0}, "beam is 0"),
+        (["dog"], {"beam": 2.5}, "beam is 2.5"),
+        (["dog"], {"nbest": 10**9}, "nbest is 1000000000"),
+    ],
+)
+def test_bad_input_is_refused(parser, sentence, options, message):
+    with pytest.raises(MxtorchError, match=message):
+        parser.parse(sentence, **options)
+
+
+@pytest.mark.parametrize("lists", [1, 3])
+def test_sentences_and_tags_must_agree_in_number(parser, lists):
+    with pytest.raises(MxtorchError, match=r"sentence \d: .* differ in number"):
+        list(parser.parse_many([["dog"]] * 2, tags=[["NN"]] * lists))
+
+
+def test_parse_many_refuses_one_string_at_once(parser):
+    with pytest.raises(MxtorchError, match="use parse"):
+        parser.parse_many("Dogs bark .")

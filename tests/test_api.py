@@ -1,0 +1,21 @@
+import pytest
+
+import mxtorch
+
+PUBLIC = ["MxtorchError", "Parse", "Parser", "Scores", "Span", "Tree", "evaluate", "load", "read_trees", "train"]
+
+
+def test_the_public_names():
+    assert sorted(mxtorch.__all__) == dir(mxtorch) == PUBLIC
+    for name in PUBLIC:
+        assert getattr(mxtorch, name).__name__ == name
+        assert getattr(mxtorch, name).__doc__
+    assert not hasattr(mxtorch, "run_training")
+
+
+@pytest.mark.parametrize(
+    ("trees", "message"), [([], "no trees"), ("train.ptb", "read_trees"), (["(NP (NN dog))"], "read_trees")]
+)
+def test_training_takes_trees_alone(trees, message):
+    with pytest.raises(mxtorch.MxtorchError, match=message):
+        mxtorch.train("paper", trees)
