@@ -11,7 +11,7 @@ import mxtorch
 PACKAGE = Path(mxtorch.__file__).parent
 LAYERS = [
     *("errors", "text", "trees", "evaluation", "core", "maxent", "encoders", "ratnaparkhi", "reference"),
-    *("baselines", "reranker", "api", "integrations", "cli", "__main__"),
+    *("explanation", "baselines", "reranker", "api", "integrations", "cli", "__main__"),
 ]
 MODULES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 

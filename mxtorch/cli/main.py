@@ -20,6 +20,8 @@ VERBS = {
     "train": "train a model on a treebank",
     "eval": "score predicted trees against gold trees",
     "treebank": "print a treebank's normalised trees, words or counts",
+    "download": "fetch a treebank from its publisher",
+    "explain": "show why the parser took each action",
     "verify": "hold the tensor code to the plain-Python reference",
 }
 
