@@ -1,0 +1,68 @@
+"""The three English treebanks, by document, and the mix of them that a model is trained on."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from random import Random
+from typing import NamedTuple
+from zlib import crc32
+
+from harmonise import harmonise
+from hyphens import join_hyphens
+
+from mxtorch import MxtorchError, Tree, read_trees
+from mxtorch.core.collector import paused_collector
+from mxtorch.trees.files import treebank_files
+
+COPIES = {"masc": 1, "gum": 2, "craft": 1}
+"""How often each corpus's trees are trained on. GUM is a tenth the size of the others."""
+
+JOINED_SHARE = 0.3
+"""The share of training trees whose hyphenated words are joined."""
+
+
+class Document(NamedTuple):
+    corpus: str
+    genre: str
+    name: str
+    trees: list[Tree]  # as published
+
+
+def locate(treebanks: Path | None) -> dict[str, Path]:
+    """Each corpus's folder, which holds `train` and `dev`: under `treebanks`, or else downloaded."""
+    if treebanks is None:
+        from mxtorch.trees.download import fetch
+
+        return {corpus: fetch(corpus) for corpus in COPIES}
+    for folder in (treebanks / corpus / split for corpus in COPIES for split in ("train", "dev")):
+        if not folder.is_dir():
+            raise MxtorchError(f"{folder}: no such folder; each of {', '.join(COPIES)} needs train and dev")
+    return {corpus: treebanks / corpus for corpus in COPIES}
+
+
+def read_documents(folders: Mapping[str, Path], split: str) -> list[Document]:
+    with paused_collector():
+        return [
+            Document(corpus, _genre(corpus, file, split), file.stem, list(read_trees(file, skip_malformed=True)))
+            for corpus, folder in folders.items()
+            for file in treebank_files(folder / split)
+        ]
+
+
+def training_trees(documents: list[Document]) -> Iterator[Tree]:
+    """The harmonised trees, in an order that depends on the documents' names alone.
+
+    The lexicon's folds are contiguous slices of these trees. Whole documents are shuffled, so that a fold is new to the
+    rest as a new document is, and not as a new corpus is. A tree's copies stay together, and so in one fold.
+    """
+    for document in sorted(documents, key=lambda each: (crc32(each.name.encode()), each.name)):
+        random = Random(document.name)
+        for tree in filter(None, map(harmonise, document.trees)):
+            for _ in range(COPIES[document.corpus]):
+                yield join_hyphens(tree) if random.random() < JOINED_SHARE else tree
+
+
+def _genre(corpus: str, file: Path, split: str) -> str:
+    """MASC has a folder for each genre, and GUM names it as in `GUM_news_flag`. Otherwise there is none."""
+    if corpus == "gum":
+        return file.stem.removeprefix("GUM_").partition("_")[0]
+    return "" if file.parent.name == split else file.parent.name

@@ -1,0 +1,55 @@
+"""Train an English model on MASC, GUM and CRAFT, and print the score tables of its card."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from corpora import locate, read_documents, training_trees
+from scoring import score_tables
+
+from mxtorch import MxtorchError, load
+from mxtorch.api import run_training
+from mxtorch.cli.options import add_compute_options, use_threads
+
+_BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models" / "english"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = _argument_parser().parse_args(arguments)
+    try:
+        use_threads(args)
+        folders = locate(args.treebanks)
+        if not args.score_only:
+            # No dev trees go in: the config fixes the number of passes.
+            trees = training_trees(read_documents(folders, "train"))
+            run_training(args.config, trees, None, None, args.device, args.out, args.resume)
+        print(score_tables(load(args.out, device=args.device), read_documents(folders, "dev")))
+    except (MxtorchError, OSError) as error:
+        print(f"english.py: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _argument_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--treebanks",
+        type=Path,
+        metavar="DIR",
+        help="holds craft, gum and masc, each with train and dev (default: download them)",
+    )
+    parser.add_argument("--config", default="english", metavar="NAME_OR_FILE", help="(default: english)")
+    parser.add_argument(
+        "--out", type=Path, default=_BUNDLED, metavar="DIR", help="the model folder (default: mxtorch/models/english)"
+    )
+    parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR.checkpoint")
+    parser.add_argument("--score-only", action="store_true", help="score the model at --out, and train nothing")
+    add_compute_options(parser)
+    return parser
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    sys.exit(main())

@@ -1,0 +1,54 @@
+import json
+from itertools import groupby
+
+import pytest
+from corpora import COPIES, Document, training_trees
+from english import main
+
+from mxtorch.trees.reader import parse_tree
+
+FILES = {"masc": "fiction/story.mrg", "gum": "GUM_news_dogs.ptb", "craft": "1.tree"}
+
+
+@pytest.fixture
+def treebanks(tmp_path, train_trees, dev_trees):
+    for corpus, name in FILES.items():
+        for split, trees in (("train", train_trees[:20]), ("dev", dev_trees[:4])):
+            path = tmp_path / corpus / split / name
+            path.parent.mkdir(parents=True)
+            path.write_text("\n".join(f"(CAPTION {tree.children[0]})" for tree in trees))
+    return tmp_path
+
+
+def test_the_recipe_trains_a_model_with_credits_and_scores_it(treebanks, capsys):
+    arguments = ["--treebanks", str(treebanks), "--out", str(treebanks / "model"), "--device", "cpu"]
+    assert main(arguments) == 0
+    tables = capsys.readouterr().out
+    for row in ("MASC", "GUM", "CRAFT", "MASC fiction", "GUM news"):
+        assert f"\n| {row} | 4 | " in tables
+    description = json.loads((treebanks / "model" / "model.json").read_text())
+    assert "CAPTION" not in description["grammar"]["labels"]
+    assert description["data"]["trees"] == 20 * sum(COPIES.values())
+    assert sum("CC BY" in credit for credit in description["data"]["credits"]) == 3
+    assert main([*arguments, "--score-only"]) == 0
+    assert capsys.readouterr().out == tables
+
+
+def test_a_missing_corpus_is_one_clear_line(tmp_path, capsys):
+    assert main(["--treebanks", str(tmp_path), "--out", str(tmp_path / "model")]) == 2
+    [line] = capsys.readouterr().err.splitlines()
+    assert "no such folder" in line
+
+
+def test_documents_stay_whole_and_mix_the_same_way_in_whatever_order_they_come():
+    documents = [
+        Document(corpus, "", f"{corpus}{n}", [parse_tree(f"(NP (NN {corpus}{n}) (NN a) (HYPH -) (NN b))")] * 5)
+        for corpus in COPIES
+        for n in range(6)
+    ]
+    trees = list(training_trees(documents))
+    assert trees == list(training_trees(documents[::-1]))
+    names = [name for name, _ in groupby(tree.tokens[0] for tree in trees)]
+    assert sorted(names) == sorted(document.name for document in documents)
+    assert len(list(groupby(name[0] for name in names))) > len(COPIES)
+    assert {tree.tokens[-1] for tree in trees} == {"b", "a-b"}
