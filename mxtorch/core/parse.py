@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from functools import cache, cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
+from mxtorch.text.sentence import Sentence
 from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
 
-_escape_label = cache(escape)  # a model has few labels
+_NEEDS_ESCAPE = re.compile(r"[\s()\\]")
+
+
+@cache  # a model has few labels
+def _opening(label: str) -> str:
+    return f"({escape(label)} "
 
 
 class Analysis(NamedTuple):
@@ -35,9 +42,20 @@ class Span(NamedTuple):
 class Parse:
     """A sentence with its best parse. `str(parse)` is the tree in brackets, on one line."""
 
-    def __init__(self, tokens: list[str], analyses: Sequence[Analysis]) -> None:
-        self.tokens = tokens
+    def __init__(self, sentence: Sentence, analyses: Sequence[Analysis]) -> None:
+        self.tokens = sentence.tokens
+        self._sentence = sentence
         self._analyses = analyses
+
+    @property
+    def text(self) -> str:
+        """The sentence as it was typed. Given tokens are joined by spaces."""
+        return " ".join(self.tokens) if self._sentence.text is None else self._sentence.text
+
+    @property
+    def offsets(self) -> list[tuple[int, int]]:
+        """Each token's `(start_char, end_char)` in the string or the document that was given."""
+        return [(start, start + len(token)) for start, token in zip(self._starts(), self.tokens, strict=True)]
 
     @property
     def tags(self) -> list[str]:
@@ -56,7 +74,7 @@ class Parse:
     @cached_property
     def nbest(self) -> list[Parse]:
         """The parses found, best first. The first is this one."""
-        return [Parse(self.tokens, [analysis]) for analysis in self._analyses]
+        return [Parse(self._sentence, [analysis]) for analysis in self._analyses]
 
     @cached_property
     def tree(self) -> Tree:
@@ -68,20 +86,34 @@ class Parse:
     @cached_property
     def spans(self) -> list[Span]:
         """Every phrase below the root, parents first and left to right."""
-        text, starts = " ".join(self.tokens), [0, *accumulate(len(token) + 1 for token in self.tokens)]
-        return [
-            Span(label, start, end, starts[start], starts[end] - 1, text[starts[start] : starts[end] - 1])
-            for label, start, end in self._analyses[0].brackets
-        ]
+        tokens, text, starts, base = self.tokens, self.text, self._starts(), self._sentence.base
+        new = tuple.__new__  # twice as quick as calling `Span`
+        spans = []
+        for label, start, end in self._analyses[0].brackets:
+            first, last = starts[start], starts[end - 1] + len(tokens[end - 1])
+            spans.append(new(Span, (label, start, end, first, last, text[first - base : last - base])))
+        return spans
+
+    def _starts(self) -> list[int]:
+        if self._sentence.starts is not None:
+            return self._sentence.starts
+        return list(accumulate([len(token) + 1 for token in self.tokens], initial=self._sentence.base))[:-1]
 
     def __str__(self) -> str:
-        if not self.tokens:
+        words = self.tokens
+        if not words:
             return ""
-        parts = [f"({_escape_label(tag)} {escape(token)})" for tag, token in zip(self.tags, self.tokens, strict=True)]
-        for label, start, end in reversed(self._analyses[0].brackets):
-            parts[start] = f"({_escape_label(label)} {parts[start]}"
+        if _NEEDS_ESCAPE.search("".join(words)) or not all(words):
+            words = [word if word.isalnum() else escape(word) for word in words]
+        tags, brackets, _, _ = self._analyses[0]
+        parts = [f"{_opening(tag)}{word})" for tag, word in zip(tags, words, strict=True)]
+        for label, start, end in reversed(brackets):
+            parts[start] = _opening(label) + parts[start]
             parts[end - 1] += ")"
         return f"({ROOT} {' '.join(parts)})"
 
     def __repr__(self) -> str:
         return f"<Parse {self}>"
+
+    def _repr_svg_(self) -> str | None:
+        return self.tree._repr_svg_()

@@ -5,23 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat, zip_longest
 from pathlib import Path
-from typing import NamedTuple
 
 from mxtorch.core.batching import fill
 from mxtorch.core.folder import write_folder
 from mxtorch.core.parse import Analysis, Parse
 from mxtorch.core.system import Options, System
 from mxtorch.errors import MxtorchError, suggest
+from mxtorch.text.sentence import Sentence, check_limits
+from mxtorch.text.splitting import split_sentences
+from mxtorch.text.tokenising import tokenise
 
 MOST_HYPOTHESES = 10_000
 """The limit on `beam` and `nbest`."""
 
 _WINDOW = 4  # batches that are read ahead and sorted together
-
-
-class _Input(NamedTuple):
-    tokens: list[str]
-    tags: list[str] | None
 
 
 class Parser:
@@ -36,19 +33,19 @@ class Parser:
 
     def parse(
         self,
-        sentence: str | Sequence[str],
+        sentence: str | Sequence[str] | Sentence,
         *,
         tags: Sequence[str] | None = None,
         search: str = "default",
         beam: int | None = None,
         nbest: int = 1,
     ) -> Parse:
-        """Parse one sentence: a string, or a list of tokens. Any `tags` given, one for each token, are kept."""
+        """Parse one sentence: a string, which is tokenised, or a list of tokens. Any `tags`, one a token, are kept."""
         return next(self.parse_many([sentence], tags=[tags], search=search, beam=beam, nbest=nbest))
 
     def parse_many(
         self,
-        sentences: Iterable[str | Sequence[str]],
+        sentences: Iterable[str | Sequence[str] | Sentence],
         *,
         tags: Iterable[Sequence[str] | None] | None = None,
         search: str = "default",
@@ -59,6 +56,14 @@ class Parser:
         if isinstance(sentences, str):
             raise MxtorchError("parse_many takes many sentences; for one string, use parse")
         return self._parse_all(self._inputs(sentences, tags), self._options(search, beam, nbest))
+
+    def parse_text(
+        self, document: str, *, search: str = "default", beam: int | None = None, nbest: int = 1
+    ) -> list[Parse]:
+        """Split running text into sentences, and parse each. Offsets are into `document`."""
+        if not isinstance(document, str):
+            raise MxtorchError(f"parse_text takes one string, but this is {document!r:.60}; for many, use parse_many")
+        return list(self.parse_many(split_sentences(document), search=search, beam=beam, nbest=nbest))
 
     def save(self, folder: str | Path) -> None:
         """Write the model to `folder`, whole or not at all."""
@@ -73,31 +78,33 @@ class Parser:
         return Options(search, beam, nbest)
 
     def _inputs(
-        self, sentences: Iterable[str | Sequence[str]], tags: Iterable[Sequence[str] | None] | None
-    ) -> Iterator[_Input]:
+        self, sentences: Iterable[str | Sequence[str] | Sentence], tags: Iterable[Sequence[str] | None] | None
+    ) -> Iterator[Sentence]:
         missing = object()
         pairs = zip(sentences, repeat(None)) if tags is None else zip_longest(sentences, tags, fillvalue=missing)
         for number, (sentence, given) in enumerate(pairs, 1):
             try:
                 if sentence is missing or given is missing:
                     raise MxtorchError("the sentences and the lists of tags differ in number")
-                yield self._input(sentence, given)
+                ready = _sentence(sentence, given)
+                self._check(ready)
             except MxtorchError as error:
                 raise MxtorchError(f"sentence {number}: {error}") from None
+            yield ready
 
-    def _input(self, sentence: object, tags: object) -> _Input:
-        tokens = sentence.split() if isinstance(sentence, str) else _strings(sentence, "a sentence is a string or")
-        if tags is None:
-            return _Input(tokens, None)
-        given = _strings(tags, "tags are")
-        if len(given) != len(tokens):
-            raise MxtorchError(f"{len(given)} tags for {len(tokens)} tokens; give one for each")
-        for tag in given:
-            if tag not in self._system.tags:
-                raise MxtorchError(f"the model has no tag {tag!r}; {suggest(tag, self._system.tags)}")
-        return _Input(tokens, given)
+    def _check(self, sentence: Sentence) -> None:
+        """Refuse a sentence that is past the limits, or whose tags do not fit it or the model."""
+        check_limits(sentence.tokens)
+        if sentence.tags is None:
+            return
+        if len(sentence.tags) != len(sentence.tokens):
+            raise MxtorchError(f"{len(sentence.tags)} tags for {len(sentence.tokens)} tokens; give one for each")
+        known = self._system.tags
+        for tag in sentence.tags:
+            if tag not in known:
+                raise MxtorchError(f"the model has no tag {tag[:40]!r}; {suggest(tag[:40], known)}")
 
-    def _parse_all(self, inputs: Iterable[_Input], options: Options) -> Iterator[Parse]:
+    def _parse_all(self, inputs: Iterable[Sentence], options: Options) -> Iterator[Parse]:
         budget = self._system.batch_words(options)
         for window in fill(inputs, _WINDOW * budget, lambda each: len(each.tokens) + 1):
             lengths = [len(each.tokens) for each in window]
@@ -105,10 +112,20 @@ class Parser:
             # A batch takes as many steps as its longest sentence, so the long ones should share a batch.
             places = sorted(filter(lengths.__getitem__, range(len(window))), key=lengths.__getitem__, reverse=True)
             for batch in fill(places, budget, lengths.__getitem__):
-                tokens, tags = zip(*(window[place] for place in batch), strict=True)
+                tokens, tags = [window[place].tokens for place in batch], [window[place].tags for place in batch]
                 for place, found in zip(batch, self._system.parse(tokens, tags, options), strict=True):
                     analyses[place] = found
-            yield from map(Parse, (each.tokens for each in window), analyses)
+            yield from map(Parse, window, analyses)
+
+
+def _sentence(given: object, tags: object) -> Sentence:
+    if isinstance(given, Sentence):
+        sentence = given
+    elif isinstance(given, str):
+        sentence = tokenise(given)
+    else:
+        sentence = Sentence(_strings(given, "a sentence is a string or"))
+    return sentence if tags is None else sentence._replace(tags=_strings(tags, "tags are"))
 
 
 def _strings(items: object, what: str) -> list[str]:

@@ -1,0 +1,34 @@
+"""A sentence on its way to the parser, and the limits on its size."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mxtorch.errors import MxtorchError
+
+MOST_TOKENS = 10_000
+"""The most tokens that a sentence may hold."""
+
+MOST_CHARACTERS = 10_000
+"""The most characters that a token may hold."""
+
+
+class Sentence(NamedTuple):
+    """Tokens, and where they came from. Given tokens have no `text`: their offsets are into `" ".join(tokens)`."""
+
+    tokens: list[str]
+    tags: list[str] | None = None
+    text: str | None = None  # the characters typed
+    starts: list[int] | None = None  # each token's first code point in the original document or cell
+    base: int = 0  # where `text` begins in that original
+
+
+def check_limits(tokens: Sequence[str]) -> None:
+    """Refuse a sentence that has too many tokens, or too long a token."""
+    if len(tokens) > MOST_TOKENS:
+        raise MxtorchError(f"the sentence has over {MOST_TOKENS:,} tokens; break it into shorter sentences")
+    if len("".join(tokens)) > MOST_CHARACTERS:  # quicker than measuring each token, and seldom true
+        longest = max(tokens, key=len)
+        if len(longest) > MOST_CHARACTERS:
+            raise MxtorchError(
+                f"the token that begins {longest[:20]!r} has over {MOST_CHARACTERS:,} characters; shorten or remove it"
+            )
