@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
 
 
 class MxtorchError(Exception):
@@ -20,3 +22,13 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(name, choices, n=1):
         return f"did you mean {nearest[0]!r}?"
     return "choose from " + ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a module that comes with the optional `extra`, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        absent = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}.")
+        cause = "is not installed" if absent else f"cannot be imported ({' '.join(str(error).split())})"
+        raise MxtorchError(f'{module} {cause}; in a clone of mxtorch, run: pip install ".[{extra}]"') from error

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mxtorch.errors import import_extra
+
+if TYPE_CHECKING:
+    from mxtorch.trees.constituents import Constituent
 
 ROOT = "TOP"
 
@@ -20,7 +25,11 @@ def escape(token: str) -> str:
     >>> escape("f(x) = 1")
     'f-LRB-x-RRB-_=_1'
     """
-    return _SPACE.sub("_", token.replace("(", "-LRB-").replace(")", "-RRB-")) or "_"
+    if token.isalnum():
+        return token
+    spelled = _SPACE.sub("_", token.replace("(", "-LRB-").replace(")", "-RRB-")) or "_"
+    # NLTK takes a bracket straight after a backslash for part of the word.
+    return f"{spelled} " if spelled[-1] == "\\" else spelled
 
 
 class Tree:
@@ -106,6 +115,33 @@ class Tree:
                 index = unfinished.pop()
                 found[index] = (node.label, found[index][1], position)
         return found
+
+    def phrases(self, *labels: str, heads: str | Mapping[str, str] = "english") -> list[Constituent]:
+        """The phrases with any of these labels, or all of them, in the order of `brackets`.
+
+        Each knows its place in this tree. `heads` names the rules for its head word, or is a table of them.
+
+        >>> tree = Tree.from_brackets(["the", "dog", "ran"], ["DT", "NN", "VBD"], [("S", 0, 3), ("NP", 0, 2)])
+        >>> [(np.text, np.start, np.end, np.head.text, np.parent.label) for np in tree.phrases("NP")]
+        [('the dog', 0, 2, 'dog', 'S')]
+        """
+        from mxtorch.trees.constituents import find_phrases  # which imports this module
+
+        return find_phrases(self, labels, heads)
+
+    def to_nltk(self) -> Any:
+        """The same tree as an `nltk.Tree`, with the words as they are, not escaped."""
+        nltk = import_extra("nltk", "nltk")
+        stack: list[Any] = []
+        for label, word, size in reversed(self._flatten()):
+            stack.append(nltk.Tree(label, [stack.pop() for _ in range(size)] if word is None else [word]))
+        return stack[0]
+
+    def _repr_svg_(self) -> str:
+        """The drawing that Jupyter shows."""
+        from mxtorch.trees.drawing import svg  # which imports this module
+
+        return svg(self)
 
     def __str__(self) -> str:
         """The tree in brackets, on one line."""

@@ -1,0 +1,69 @@
+"""Where each node goes in a drawing that has the words in a row, and each phrase just above its tallest child.
+
+Every node has a strip of the page to itself, inside its parent's, so no two labels touch and no lines cross.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from mxtorch.trees.drawing.characters import visible
+from mxtorch.trees.tree import Tree
+
+
+@dataclass(slots=True)
+class Place:
+    """A node on the page. Its label and word are safe to show."""
+
+    label: str
+    word: str | None
+    children: list["Place"] = field(default_factory=list, repr=False)
+    level: int = 0  # the row, counted up from the tags
+    own_width: int = 0  # of the label or the word, with a gap
+    width: int = 0  # of the strip
+    left: int = 0  # of the strip
+    x: int = 0  # the middle of the label
+
+    def bar(self) -> tuple[int, int]:
+        """The ends of the level line that joins a phrase to its children."""
+        ends = (self.x, self.children[0].x, self.children[-1].x)
+        return min(ends), max(ends)
+
+
+def lay_out(tree: Tree, measure: Callable[[str], int]) -> list[Place]:
+    """A place for each node, in the order of `tree.subtrees()`. `measure` gives a text's width, gap included."""
+    places = _places(tree)
+    for place in reversed(places):
+        place.own_width = max(measure(place.label), measure(place.word or ""))
+        place.width = max(place.own_width, sum(child.width for child in place.children))
+        place.level = max((child.level + 1 for child in place.children), default=0)
+    for place in places:
+        left = place.left + (place.width - sum(child.width for child in place.children)) // 2
+        for child in place.children:
+            child.left, left = left, left + child.width
+    for place in reversed(places):
+        place.x = _middle(place)
+    return places
+
+
+def _places(tree: Tree) -> list[Place]:
+    places: list[Place] = []
+    unfinished: list[Place] = []
+    for node, entering in tree.walk():
+        if not entering:
+            unfinished.pop()
+            continue
+        places.append(Place(visible(node.label), None if node.word is None else visible(node.word)))
+        if unfinished:
+            unfinished[-1].children.append(places[-1])
+        if node.word is None:
+            unfinished.append(places[-1])
+    return places
+
+
+def _middle(place: Place) -> int:
+    """Halfway between the outer children, or as near to that as keeps the label in its strip."""
+    least = place.left + place.own_width // 2
+    if not place.children:
+        return least
+    halfway = (place.children[0].x + place.children[-1].x) // 2
+    return min(max(halfway, least), least + place.width - place.own_width)

@@ -1,0 +1,84 @@
+"""A tree as SVG.
+
+A drawing brings its own paper, since an image cannot see the colour of the page behind it. It has no style sheet and
+no ids, which would leak into a page that holds it; such a page can restyle it by its classes.
+"""
+
+from collections.abc import Iterable
+from html import escape
+from math import ceil
+from typing import NamedTuple
+
+from mxtorch.trees.drawing.characters import ems, right_to_left
+from mxtorch.trees.drawing.layout import Place, lay_out
+from mxtorch.trees.tree import Tree
+
+# In pixels. A row's `y` is the baseline of its text.
+_FONT = 14
+_GAP = 12
+_MARGIN = 10
+_ROW = 36
+_WORD_DROP = 21  # from a tag to its word
+_STEM_TOP, _BAR, _STEM_FOOT = 5, 13, -14  # from a label's baseline
+
+
+class _Drawing(NamedTuple):
+    width: int
+    height: int
+    elements: str
+
+
+def svg(tree: Tree) -> str:
+    """The tree as an SVG document, which can also stand inside HTML. A right-to-left sentence starts at the right."""
+    return _document(_draw(tree))
+
+
+def svg_sheet(trees: Iterable[Tree]) -> str:
+    """One SVG document with the trees one under another."""
+    width, height, groups = 0, 0, []
+    for drawing in map(_draw, trees):
+        groups.append(f'<g transform="translate(0 {height})">\n{drawing.elements}</g>\n')
+        width, height = max(width, drawing.width), height + drawing.height + _MARGIN
+    return _document(_Drawing(max(width, _MARGIN), max(height, _MARGIN), "".join(groups)))
+
+
+def _document(drawing: _Drawing) -> str:
+    size = f'width="{drawing.width}" height="{drawing.height}"'
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {drawing.width} {drawing.height}" '
+        f'font-family="Helvetica, Arial, sans-serif" font-size="{_FONT}" text-anchor="middle">\n'
+        f'<rect class="paper" {size} rx="6" fill="#fff"/>\n{drawing.elements}</svg>'
+    )
+
+
+def _draw(tree: Tree) -> _Drawing:
+    places = lay_out(tree, lambda text: ceil(ems(text) * _FONT) + _GAP)
+    width, floor = places[0].width + 2 * _MARGIN, _MARGIN + _FONT + places[0].level * _ROW
+    mirrored = right_to_left(tree.tokens)
+    for place in places:
+        place.x = width - _MARGIN - place.x if mirrored else _MARGIN + place.x
+    phrases = [place for place in places if place.word is None]
+    leaves = [place for place in places if place.word is not None]
+    branches = "".join(_branches(place, floor) for place in phrases if place.children)
+    labels = "".join(_text(place.label, place.x, floor - place.level * _ROW) for place in phrases)
+    tags = "".join(_text(place.label, place.x, floor) for place in leaves)
+    words = "".join(_text(place.word or "", place.x, floor + _WORD_DROP) for place in leaves)
+    elements = (
+        f'<path class="branches" fill="none" stroke="#8c959f" stroke-linecap="square" d="{branches}"/>\n'
+        f'<g class="phrases" fill="#0b5cad" font-weight="bold">\n{labels}</g>\n'
+        f'<g class="tags" fill="#59636e" font-size="{_FONT - 2}">\n{tags}</g>\n'
+        f'<g class="words" fill="#1f2328">\n{words}</g>\n'
+    )
+    return _Drawing(width, floor + (_WORD_DROP if leaves else 0) + _MARGIN + _FONT // 3, elements)
+
+
+def _branches(place: Place, floor: int) -> str:
+    """Path data for a stem, a bar, and a line down to each child. On half pixels, a thin line is sharp."""
+    y, (first, last) = floor - place.level * _ROW, place.bar()
+    drops = (f"M{child.x}.5 {y + _BAR}.5V{floor - child.level * _ROW + _STEM_FOOT}" for child in place.children)
+    return f"M{place.x}.5 {y + _STEM_TOP}V{y + _BAR}M{first}.5 {y + _BAR}.5H{last}.5{''.join(drops)}"
+
+
+def _text(text: str, x: int, y: int) -> str:
+    way = ' direction="rtl"' if right_to_left([text]) else ""
+    return f'<text x="{x}" y="{y}"{way}>{escape(text, quote=False)}</text>\n'
