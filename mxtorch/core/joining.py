@@ -27,7 +27,7 @@ def _best_choices(lists: Sequence[Sequence[Analysis]]) -> list[list[Analysis]]:
     choices: list[tuple[float, tuple[tuple[int, int], ...]]] = [(0.0, ())]
     for place, (best, *others) in enumerate(lists):
         choices += [
-            (loss + (best.log_prob or 0.0) - (other.log_prob or 0.0), (*departures, (place, rank)))
+            (loss + max(0.0, (best.log_prob or 0.0) - (other.log_prob or 0.0)), (*departures, (place, rank)))
             for rank, other in enumerate(others, 1)
             for loss, departures in choices[: most // (rank + 1)]  # any later one has `most` that beat it
         ]

@@ -12,7 +12,7 @@ from mxtorch.core.parse import Analysis, Parse
 from mxtorch.core.system import Options, System
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.text.sentence import Sentence, check_limits
-from mxtorch.text.splitting import split_sentences
+from mxtorch.text.splitting import split_lazily
 from mxtorch.text.tokenising import tokenise
 
 MOST_HYPOTHESES = 10_000
@@ -63,7 +63,7 @@ class Parser:
         """Split running text into sentences, and parse each. Offsets are into `document`."""
         if not isinstance(document, str):
             raise MxtorchError(f"parse_text takes one string, but this is {document!r:.60}; for many, use parse_many")
-        return list(self.parse_many(split_sentences(document), search=search, beam=beam, nbest=nbest))
+        return list(self.parse_many(split_lazily(document), search=search, beam=beam, nbest=nbest))
 
     def save(self, folder: str | Path) -> None:
         """Write the model to `folder`, whole or not at all."""

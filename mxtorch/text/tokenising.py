@@ -4,25 +4,57 @@ import re
 from itertools import accumulate
 
 from mxtorch.errors import MxtorchError
-from mxtorch.text.sentence import Sentence
+from mxtorch.text.patterns import TOKEN, simplify
+from mxtorch.text.sentence import MOST_TOKENS, Sentence
 
-_TOKEN = re.compile(r"(\w+(?=n['’]t\b)|n['’]t\b|['’](?:s|re|ve|ll|d|m)\b|\d+(?:[.,]\d+)+|\w+|\S)")
+ITEM_NUMBER = re.compile(r"\d{1,2}(?:\.\d{1,2}){0,4}")
+"""What numbers an item of a list or a section, without its last full stop."""
 
-
-def find_tokens(text: str, base: int) -> tuple[list[str], list[int]]:
-    """The tokens of `text`, and where each starts if `text` starts at `base`."""
-    parts = _TOKEN.split(text)  # a gap, a token, a gap, and so on
-    return parts[1::2], list(accumulate(map(len, parts), initial=base))[1:-1:2]
+QUOTES = frozenset(["'", "''", '"', "’", "”", "»"])
+"""The tokens that can close a quotation."""
 
 
 def tokenise(text: str, base: int = 0) -> Sentence:
     """`text` as one sentence, which begins at code point `base` of its document.
 
-    >>> tokenise("They won't (ever).").tokens
-    ['They', 'wo', "n't", '(', 'ever', ')', '.']
+    Once there are too many tokens to parse, the rest of the text is left as one, so that the refusal is quick.
+
+    >>> tokenise("They won't (ever) leave the U.S.").tokens
+    ['They', 'wo', "n't", '(', 'ever', ')', 'leave', 'the', 'U.S', '.']
     """
-    tokens, starts = find_tokens(text, base)
+    tokens, starts = find_tokens(text, base, MOST_TOKENS + 2)
+    if len(tokens) == MOST_TOKENS + 2:
+        tokens[-1] = text[starts[-1] - base :].rstrip()
+    return make_sentence(tokens, text, starts, base)
+
+
+def find_tokens(text: str, base: int, most: int = 0) -> tuple[list[str], list[int]]:
+    """The tokens of `text`, or the first `most`, and where each starts if `text` starts at `base`."""
+    simple = simplify(text)
+    parts = TOKEN.split(simple, most)  # a gap, a token, a gap, and so on: much quicker than a match for each
+    tokens, starts = parts[1::2], list(accumulate(map(len, parts), initial=base))[1:-1:2]
+    if simple != text:
+        tokens = [text[start - base : start - base + len(token)] for start, token in zip(starts, tokens, strict=True)]
+    return tokens, starts
+
+
+def make_sentence(tokens: list[str], text: str, starts: list[int], base: int) -> Sentence:
+    """Settle the full stops that depend on where the sentence begins and ends. This changes the lists."""
+    touching = len(tokens) > 2 and tokens[1] == "." and starts[1] == starts[0] + len(tokens[0])
+    if touching and ITEM_NUMBER.fullmatch(tokens[0]):
+        tokens[:2] = [tokens[0] + "."]
+        del starts[1]
+    last = len(tokens) - 1
+    while last > 0 and tokens[last] in QUOTES:
+        last -= 1
+    if last > 0 and is_abbreviation(word := tokens[last]):  # its full stop is the sentence's too
+        tokens[last : last + 1] = word[:-1], "."
+        starts.insert(last + 1, starts[last] + len(word) - 1)
     return Sentence(tokens, None, text, starts, base)
+
+
+def is_abbreviation(token: str) -> bool:
+    return token[-1] == "." and token[0].isalpha()
 
 
 def read_tagged(line: str) -> Sentence:
@@ -32,7 +64,7 @@ def read_tagged(line: str) -> Sentence:
     (['ate', '1/2', 'and/or'], ['VBD', 'CD', 'CC'])
     """
     tokens, tags = [], []
-    for item in line.split():
+    for item in line.split(maxsplit=MOST_TOKENS + 1):
         mark = max(item.rfind("/", 0, -1), item.rfind("_", 0, -1))
         if mark < 1:
             raise MxtorchError(f"{item[:40]!r} is not a word with a tag; write each token as word/TAG or word_TAG")
