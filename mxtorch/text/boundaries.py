@@ -16,6 +16,8 @@ _OPENERS = frozenset(["(", "[", "-LRB-", '"', "'", "“", "‘", "``", "«"])
 _NEVER_FIRST = frozenset([",", ";", ":", *_STOPS])
 _NEVER_LAST = frozenset(f"{word.lower()}." for word in TITLES | LEADING)
 _CITATION = re.compile(r" ?\[\d{1,3}(?:[,–-] ?\d{1,3}){0,9}\](?! ?[a-z])")
+_SMILEY = re.compile(r"[:;]-?[()DP]|<3|[\u2600-\u27bf\U0001f000-\U0001faff]")
+_CAPTIONS = frozenset(["Figure", "Fig.", "Table", "Step"])
 _BULLETS = frozenset("•◦▪‣●")
 _ITEM = re.compile(r"(?:[-*+–]|\d{1,2}[.)])[ \t]")
 
@@ -52,10 +54,10 @@ class Paragraph:
             yield len(self.tokens)
 
     def _after_closers(self, place: int) -> int:
-        """Pass the quotes, brackets and citations that belong with the stop before `place`."""
+        """Pass the quotes, brackets, smileys and citations that belong with the stop before `place`."""
         while place < len(self.tokens):
-            token = self.tokens[place]
-            if token in _CLOSERS or (token in QUOTES and not self._gap(place)):
+            token, gap = self.tokens[place], self._gap(place)
+            if token in _CLOSERS or (token in QUOTES and not gap) or (gap in ("", " ") and _SMILEY.match(token)):
                 place += 1
             elif token == "[" and (citation := _CITATION.match(self.text, self._end(place - 1))):
                 place = bisect_right(self.starts, self.base + citation.end() - 1)
@@ -68,7 +70,7 @@ class Paragraph:
         tokens = self.tokens
         mark, before = tokens[stop], tokens[stop - 1] if stop > first else ""
         word = next((token for token in tokens[end : end + 3] if token not in _OPENERS), tokens[end])
-        if not before or tokens[end] in _NEVER_FIRST or (stop == first + 1 and self._is_item_number(first)):
+        if not before or tokens[end] in _NEVER_FIRST or self._ends_number(first, stop):
             return False
         if not self._gap(end) and mark.isascii() and not (word.istitle() and word.isalpha()):
             return False
@@ -78,26 +80,34 @@ class Paragraph:
             return mark.lower() not in _NEVER_LAST and _opens_sentence(word) and tokens[end] != "("
         closed = end > stop + 1
         ends_aside = closed and tokens[end - 1] in _BRACKETS and tokens[first] not in _OPENERS and mark != "."
-        if ends_aside or mark[0] == "…" or mark[:2] == ".." or before == ".":
+        if ends_aside:
             return _opens_sentence(word)
+        if mark[0] == "…" or mark[:2] == ".." or before == ".":
+            return word.istitle() and word != "I"
         if word.isalpha() and word.islower():
             return not closed and (tokens[first].islower() or _is_whole_word(before, mark))
         return not closed or mark == "." or SAYING.isdisjoint(tokens[end + 1 : end + 3])  # "Why?" Ann asked.
 
     def _line_ends(self, first: int, end: int) -> bool:
         """Whether a line break before `end` closes a heading or an item of a list, and is no mere wrapping."""
-        gap = self._gap(end)
-        if "\n" not in gap and "\r" not in gap:
+        if not self._begins_line(end):
             return False
         last, following = self.tokens[end - 1], self.tokens[end]
         if following in _BULLETS:
             return True
         if _ITEM.match(self.text, self._start(end)):
             return last == ":" or end - first < 4 or bool(_ITEM.match(self.text, self._start(first)))
-        return end - first <= 12 and last.isalnum() and last not in FUNCTION_WORDS and _opens_sentence(following)
+        is_heading = end - first <= 12 and last.isalnum() and last.lower() not in FUNCTION_WORDS
+        return is_heading and _opens_sentence(following) and self._begins_line(first)
 
-    def _is_item_number(self, place: int) -> bool:
-        return self.tokens[place + 1] == "." and bool(ITEM_NUMBER.fullmatch(self.tokens[place]))
+    def _begins_line(self, place: int) -> bool:
+        gap = self._gap(place)
+        return "\n" in gap or "\r" in gap or not self._start(place)
+
+    def _ends_number(self, first: int, stop: int) -> bool:
+        """Whether the sentence so far only numbers an item or a caption."""
+        number = first + (self.tokens[first] in _CAPTIONS)
+        return stop == number + 1 and self.tokens[stop] == "." and bool(ITEM_NUMBER.fullmatch(self.tokens[number]))
 
     def _start(self, place: int) -> int:
         return self.starts[place] - self.base
@@ -107,7 +117,7 @@ class Paragraph:
 
     def _gap(self, place: int) -> str:
         """What lies between this token and the one before."""
-        return self.text[self._end(place - 1) : self._start(place)]
+        return self.text[self._end(place - 1) if place else 0 : self._start(place)]
 
 
 def _opens_sentence(word: str) -> bool:

@@ -93,7 +93,7 @@ _SIGN = rf"""
     {_CLITIC} | {_CLIPPED} | -[LR][RSC]B- | `` | '' | &(?:amp|lt|gt|quot|nbsp|\#\d{{2,5}});
   | (?<!\S)(?:[:;]-?[()DP]|<3)(?![^\s.,!?])                                    # a smiley
   | (?<!{_W})[@\#](?=[^\W\d]){_W}++ | °[CF]{_END}
-  | (?<![^\s(=<>$])\.\d++
+  | (?<![^\s(=<>$€£])\.\d++
   | [.…]++ | [?!]++ | -++ | \*++ | =++ | ~++ | \#++
   | [\U0001f1e6-\U0001f1ff]{{2}}                                               # a flag
   | .{_MARK}*+(?:{_GLUE}[\u2190-\u2bff\U0001f000-\U0001faff]{_MARK}*+){{0,9}}  # any character, or a joined emoji

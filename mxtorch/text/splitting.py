@@ -7,7 +7,7 @@ from mxtorch.text.boundaries import Paragraph
 from mxtorch.text.sentence import Sentence
 
 LONGEST_SENTENCE = 1_000_000
-"""Text that runs to this many characters with no end of a sentence is cut, so that memory stays flat."""
+"""Text that runs past this many characters with no end of a sentence may be cut, so that memory stays flat."""
 
 _BLOCK = 1 << 13  # characters of a paragraph that are read before its first sentences are given
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
@@ -44,8 +44,11 @@ def _split(lines: Iterable[str]) -> Iterator[Sentence]:
             continue
         text = "".join(held)
         sentences = list(Paragraph(text, base).sentences())
-        unfinished = sentences and not ends_paragraph and position - sentences[-1].base < LONGEST_SENTENCE
-        kept = position - sentences.pop().base if unfinished else 0
+        kept = 0
+        if sentences and not ends_paragraph and position - sentences[-1].base < LONGEST_SENTENCE:
+            # The last sentence may go on, and its next words may yet undo the end of the one before.
+            del sentences[-2:]
+            kept = position - (sentences[-1].base + len(sentences[-1].text or "") if sentences else base)
         yield from sentences
         # What is kept is read again. Waiting for twice as much keeps the time linear.
         held, base, enough = [text[len(text) - kept :]], position - kept, 2 * kept + _BLOCK

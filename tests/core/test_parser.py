@@ -4,6 +4,7 @@ import pytest
 
 from mxtorch import MxtorchError, Parser, Tree
 from mxtorch.core.parse import Analysis
+from mxtorch.text.tokenising import read_tagged
 
 
 class Flat:
@@ -93,3 +94,60 @@ def test_sentences_and_tags_must_agree_in_number(parser, lists):
 def test_parse_many_refuses_one_string_at_once(parser):
     with pytest.raises(MxtorchError, match="use parse"):
         parser.parse_many("Dogs bark .")
+
+
+def test_a_string_is_one_sentence_with_offsets_into_it():
+    parse = Parser(Flat()).parse(" It's  😀. Go")
+    assert (parse.tokens, parse.text) == (["It", "'s", "😀", ".", "Go"], " It's  😀. Go")
+    assert parse.offsets == [(1, 3), (3, 5), (7, 8), (8, 9), (10, 12)]
+    assert parse.spans == [("NP", 0, 5, 1, 12, "It's  😀. Go")]
+
+
+def test_parse_text_gives_offsets_into_the_document(parser):
+    document = "A title\r\n\r\nThe dog chased\r\nthe café. The cat slept."
+    parses = parser.parse_text(document, nbest=2)
+    assert [parse.text for parse in parses] == ["A title", "The dog chased\r\nthe café.", "The cat slept."]
+    assert [(span.text, span.start_char) for span in parses[1].spans if span.label == "NP"] == [
+        ("The dog", 11),
+        ("the café", 27),
+    ]
+    for parse in (each for best in parses for each in best.nbest):
+        assert [document[start:end] for start, end in parse.offsets] == parse.tokens
+        assert all(document[span.start_char : span.end_char] == span.text for span in parse.spans)
+
+
+def test_parse_text_takes_one_string(parser):
+    assert parser.parse_text(" \n") == []
+    with pytest.raises(MxtorchError, match="use parse_many"):
+        parser.parse_text(["Dogs bark."])
+
+
+def test_a_sentence_keeps_its_tags(parser):
+    assert parser.parse(read_tagged("The/DT dog/VBD 1/2/NN")).tags == ["DT", "VBD", "NN"]
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("The dog (a cat) slept.", ["The", "dog", "-LRB-", "a", "cat", "-RRB-", "slept", "."]),
+        ("“The dog didn’t bark” — twice…", '"The dog didn\'t bark" -- twice...'),
+        ("The dog chased the cafe\u0301.", "The dog chased the café."),
+        ("THE DOG CHASED THE CAT.", "The dog chased the cat."),
+        ("The\u00a0dog\u200b cha\u00adsed the cat.", "The dog chased the cat."),
+    ],
+)
+def test_spelling_does_not_change_the_tree(parser, one, other):
+    first, second = parser.parse_many([one, other])
+    assert (first.tags, first.tree.brackets()) == (second.tags, second.tree.brackets())
+
+
+@pytest.mark.parametrize("sentence", ["Hi", "!?", ["S", "*", "-NONE-", "TOP", "0"], ["a" * 2000, "b c", ""]])
+def test_odd_tokens_are_all_leaves(parser, sentence):
+    parse = parser.parse(sentence)
+    assert parse.tree.tokens == parse.tokens == ([sentence] if isinstance(sentence, str) else sentence)
+
+
+@pytest.mark.parametrize("long", [["a"] * 10_001, "a " * 100_000, "a" * 10_001], ids=["list", "string", "token"])
+def test_a_sentence_past_the_limits_is_refused_by_number(long):
+    with pytest.raises(MxtorchError, match=r"sentence 2: .* over 10,000"):
+        list(Parser(Flat()).parse_many(["Fine.", long]))
