@@ -1,0 +1,22 @@
+import doctest
+import re
+from pathlib import Path
+
+import mxtorch
+from mxtorch.text.tokenising import tokenise
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def test_the_python_examples_run(parser, monkeypatch, tmp_path):
+    monkeypatch.setattr(mxtorch, "load", lambda: parser)
+    monkeypatch.chdir(tmp_path)
+    failed, attempted = doctest.testfile(str(DOCS / "python.md"), module_relative=False, encoding="utf-8")
+    assert attempted > 10
+    assert not failed
+
+
+def test_the_table_of_tokens_is_true():
+    rows = re.findall(r"\| `(.+)` \| `(.+)` \|", (DOCS / "text.md").read_text(encoding="utf-8"))
+    assert len(rows) > 5
+    assert [(text, " ".join(tokenise(text).tokens)) for text, _ in rows] == rows
