@@ -16,7 +16,7 @@ from typing import NoReturn
 from mxtorch.errors import MxtorchError
 
 VERBS = {
-    "parse": "parse sentences with a model",
+    "parse": "parse text, or a column of a table",
     "train": "train a model on a treebank",
     "eval": "score predicted trees against gold trees",
     "treebank": "print a treebank's normalised trees, words or counts",
@@ -67,6 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except MxtorchError as error:
         log.error("mxtorch: %s", error)
+        return 2
+    except MemoryError:
+        log.error("mxtorch: out of memory; give it more, or ask for less at once")
         return 2
     except OSError as error:
         log.error("mxtorch: %s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)

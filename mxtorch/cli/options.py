@@ -23,7 +23,7 @@ def positive(text: str) -> int:
 
 def add_compute_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", help="cpu, cuda, cuda:1, ... (default: the best available)")
-    parser.add_argument("--threads", type=positive, metavar="N", help="CPU threads (default: one for each core)")
+    parser.add_argument("--threads", type=positive, metavar="N", help="CPU cores to use (default: all)")
 
 
 def use_threads(args: argparse.Namespace) -> None:

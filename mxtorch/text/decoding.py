@@ -1,22 +1,19 @@
-"""The one place where users' files are decoded: bytes → (gunzip) → text → lines, all as a stream."""
+"""The one place where users' files are decoded: blocks of bytes → text → lines, all as a stream."""
 
 import codecs
 import logging
 import re
-import sys
-import zlib
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from pathlib import Path
+from typing import NamedTuple, cast
 
 from mxtorch.errors import MxtorchError
+from mxtorch.text.blocks import peek, read_blocks
 
 MAX_LINE = 10_000_000
 """The most characters that a line may hold."""
 
-_BLOCK = 1 << 16
-_GZIP = b"\x1f\x8b"
-_NOT_TEXT = re.compile(rb"PK\x03\x04|%PDF-|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\xd0\xcf\x11\xe0|\x89PNG")
+_NOT_TEXT = re.compile(rb"PK\x03\x04|%PDF-|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\xd0\xcf\x11\xe0|\x89PNG|PAR1\x15")
 # A byte-order mark or, failing that, the zero bytes of Latin characters. UTF-32 is first as it begins like UTF-16.
 _SIGNATURES = {
     "utf-32-le": re.compile(rb"\xff\xfe\0\0|[\t-~]\0\0\0(?:[^\0].\0\0|\Z)", re.DOTALL),
@@ -36,6 +33,13 @@ _NOT_WESTERN = re.compile(
     """,
     re.VERBOSE,
 )
+
+
+class Refused(NamedTuple):
+    """What stands in the place of a line or a row that could not be used, when such rows are skipped."""
+
+    message: str
+    length: int = 0  # of the line, in characters
 
 
 def _mark_undecoded(error: UnicodeError) -> tuple[str, int]:
@@ -61,70 +65,44 @@ def read_lines(path: str | Path, encoding: str | None = None) -> Iterator[str]:
     Western text. Only `\n`, `\r\n` and `\r` end a line.
     """
     name = display_name(path)
-    head, blocks = _peek(_read_blocks(path))
-    if head.startswith(_GZIP):
-        head, blocks = _peek(_gunzip(blocks, name))
+    return cast(Iterator[str], decode_lines(read_blocks(path, name), name, encoding))
+
+
+def decode_lines(
+    blocks: Iterator[bytes], name: str, encoding: str | None = None, *, skip: bool = False, other_cure: str = ""
+) -> Iterator[str | Refused]:
+    """`read_lines` for blocks of bytes. With `skip`, a line that is too long or is not text comes as a `Refused`.
+
+    `other_cure` ends the message about bytes that cannot be decoded.
+    """
+    head, blocks = peek(blocks)
     if _NOT_TEXT.match(head):
         raise MxtorchError(f"{name}, line 1: this is an archive or a document, not text; unpack it or save it as text")
     encoding = encoding or next((codec for codec, mark in _SIGNATURES.items() if mark.match(head)), None)
-    lines = _split_lines(_decode(blocks, encoding or "utf-8", name), name)
+    lines = _split_lines(_decode(blocks, encoding or "utf-8", name), name, skip)
     if encoding is None:
         lines = _rescue_windows_1252(lines, name)
     for number, line in enumerate(lines, 1):
-        if "\0" in line:
-            raise MxtorchError(f"{name}, line {number}: a zero byte, so this is not text; save the file as UTF-8 text")
-        if not line.isascii():
-            if bad := _UNDECODED.search(line):
-                raise MxtorchError(
-                    f"{name}, line {number}: the byte 0x{ord(bad[0]) & 0xFF:02X} is not {(encoding or 'utf-8').upper()}"
-                    ", and the encoding cannot be told safely; save the whole file as UTF-8"
-                )
-            line = line.lstrip("\ufeff")  # on any line, since joining files leaves their marks in the middle
-        yield line
+        if isinstance(line, Refused) or (line.isascii() and "\0" not in line):
+            yield line
+        elif fault := _fault(line, encoding or "utf-8"):
+            message = f"{name}, line {number}: {fault}{other_cure}"
+            if not skip:
+                raise MxtorchError(message)
+            yield Refused(message, len(line))
+        else:
+            yield line.lstrip("\ufeff")  # on any line, since joining files leaves their marks in the middle
 
 
-def _read_blocks(path: str | Path) -> Iterator[bytes]:
-    try:
-        if str(path) != "-":
-            with Path(path).open("rb") as file:
-                yield from iter(lambda: file.read1(_BLOCK), b"")
-        elif sys.stdin is None:
-            raise MxtorchError("standard input is closed; name a file instead")
-        elif buffer := getattr(sys.stdin, "buffer", None):
-            yield from iter(lambda: buffer.read1(_BLOCK), b"")  # `read` would wait for a whole block
-        else:  # a notebook's or an embedding program's stand-in, which holds text
-            yield from (line.encode(errors="surrogatepass") for line in sys.stdin)
-    except IsADirectoryError:
-        raise MxtorchError(f"{path}: this is a folder; name a file in it") from None
-    except FileNotFoundError:
-        raise MxtorchError(f"{path}: no such file; check the path") from None
-    except OSError as error:
-        raise MxtorchError(f"{display_name(path)}: {error.strerror or error}; check that it can be read") from None
-
-
-def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Enough of the start to tell the format, without waiting past a typed line; and all the blocks again."""
-    head = b""
-    for block in blocks:
-        head += block
-        if len(head) >= 32 or head.endswith((b"\n", b"\r")):
-            break
-    return head, chain([head], blocks)
-
-
-def _gunzip(blocks: Iterable[bytes], name: str) -> Iterator[bytes]:
-    member = zlib.decompressobj(wbits=31)
-    try:
-        for block in blocks:
-            while block:
-                if member.eof:  # gzip files may be joined end to end
-                    member = zlib.decompressobj(wbits=31)
-                yield member.decompress(block, _BLOCK)
-                block = member.unused_data if member.eof else member.unconsumed_tail
-    except zlib.error:
-        raise MxtorchError(f"{name}: the gzip data is damaged; fetch or compress the file again") from None
-    if not member.eof:
-        raise MxtorchError(f"{name}: the gzip data is cut short; fetch or compress the file again")
+def _fault(line: str, encoding: str) -> str | None:
+    if "\0" in line:
+        return "a zero byte, so this is not text; save the file as UTF-8 text"
+    if bad := _UNDECODED.search(line):
+        return (
+            f"the byte 0x{ord(bad[0]) & 0xFF:02X} is not {encoding.upper()}, and the encoding cannot be told safely; "
+            "save the whole file as UTF-8"
+        )
+    return None
 
 
 def _decode(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
@@ -139,27 +117,41 @@ def _decode(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
         raise MxtorchError(f"{name}, line 1: not {encoding} ({error}); save the file as UTF-8") from None
 
 
-def _split_lines(texts: Iterable[str], name: str) -> Iterator[str]:
+def _split_lines(texts: Iterable[str], name: str, skip: bool) -> Iterator[str | Refused]:
     number, unfinished, after_return = 1, "", False
+    dropped = 0  # characters of the unfinished line, once it is too long to keep
+
+    def too_long(length: int) -> Refused:
+        return Refused(f"{name}, line {number}: over {MAX_LINE:,} characters long; break it into lines", length)
+
     for text in filter(None, texts):
         # A line that ends in \r is given at once, so its \n may open the next block.
         text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
         lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
         lines[0] = unfinished + lines[0]
-        if len(lines[0]) > MAX_LINE:
-            raise MxtorchError(f"{name}, line {number}: over {MAX_LINE:,} characters long; break it into lines")
+        if dropped or len(lines[0]) > MAX_LINE:
+            dropped += len(lines.pop(0))
+            if not skip:
+                raise MxtorchError(too_long(dropped).message)
+            if not lines:
+                unfinished = ""
+                continue
+            yield too_long(dropped)
+            number, dropped = number + 1, 0
         unfinished = lines.pop()
         number += len(lines)
         yield from lines
-    if unfinished.lstrip("\ufeff"):
+    if dropped:
+        yield too_long(dropped)
+    elif unfinished.lstrip("\ufeff"):
         yield unfinished
 
 
-def _rescue_windows_1252(lines: Iterable[str], name: str) -> Iterator[str]:
+def _rescue_windows_1252(lines: Iterable[str | Refused], name: str) -> Iterator[str | Refused]:
     """Read again the lines that are not UTF-8, where that is safe. The others keep their undecoded bytes."""
     is_utf8 = is_windows = False
     for number, line in enumerate(lines, 1):
-        if not line.isascii():
+        if isinstance(line, str) and not line.isascii():
             is_utf8 = is_utf8 or bool(_DECODED.search(line))
             if is_utf8 and is_windows:
                 raise MxtorchError(f"{name}, line {number}: UTF-8 after Windows-1252; save the whole file as UTF-8")

@@ -1,11 +1,14 @@
 """Writing a file whole or not at all."""
 
+import gzip
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from mxtorch.errors import MxtorchError
 
@@ -20,9 +23,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
         return
     path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path.with_name(f".{path.name[:50]}.{os.getpid()}.part")
     try:
-        with draft.open("wb") as file:
+        with _create(draft, path) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -31,3 +34,34 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _create(draft: Path, path: Path) -> BinaryIO:
+    try:
+        return draft.open("wb")
+    except OSError as error:
+        raise MxtorchError(f"{path}: cannot be written ({error.strerror}); name a file in another folder") from None
+
+
+@contextmanager
+def open_output(path: Path | None) -> Iterator[BinaryIO]:
+    """Standard output, or else `replacing(path)`, gzipped if the name says so."""
+    if path is None:
+        yield sys.stdout.buffer
+        return
+    with replacing(path) as file:
+        if path.suffix.lower() != ".gz":
+            yield file
+            return
+        with gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0) as packed:
+            yield cast(BinaryIO, packed)
+
+
+def refuse_own_input(path: Path | None, inputs: Iterable[str]) -> None:
+    """Refuse an output that is one of the `inputs` under any name. None is standard output, and `-` standard input."""
+    for source in inputs:
+        with suppress(OSError, ValueError, AttributeError):  # no such file yet, or a stream that has no file
+            read = os.fstat(sys.stdin.fileno()) if source == "-" else Path(source).stat()
+            written = path.stat() if path else os.fstat(sys.stdout.fileno())
+            if stat.S_ISREG(read.st_mode) and os.path.samestat(read, written):
+                raise MxtorchError(f"{path or 'standard output'}: this is also the input; write to another file")

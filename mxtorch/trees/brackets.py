@@ -15,6 +15,9 @@ from mxtorch.errors import MxtorchError
 from mxtorch.text.decoding import display_name, read_lines
 from mxtorch.trees.tree import Tree
 
+MAX_DEPTH = 100_000
+"""The most phrases that may lie one inside another: room for a parse of the longest sentence."""
+
 # An opening bracket with its label and, if it is a leaf, its word and closing bracket; or anything else.
 # Only ASCII white space ends a word, since published words hold thin and no-break spaces.
 _TOKEN = re.compile(r"\(\s*+([^\s()]*+)\s*+(?:([^ \t\n()]++)\s*+\))?|(\)|[^\s()]+)")
@@ -116,6 +119,8 @@ def _parse_passage(passage: _Passage, name: str) -> list[Tree]:
         if word:
             siblings.append(Tree(label, word=word.rstrip()))
         elif not other:
+            if len(stack) == MAX_DEPTH:
+                raise malformed(index, f"the tree is over {MAX_DEPTH:,} phrases deep; flatten or remove it")
             stack.append((label, siblings))
             siblings = []
         elif other != ")":

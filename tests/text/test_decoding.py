@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mxtorch.errors import MxtorchError
-from mxtorch.text import decoding
-from mxtorch.text.decoding import MAX_LINE, read_lines
+from mxtorch.text import blocks, decoding
+from mxtorch.text.decoding import MAX_LINE, decode_lines, read_lines
 
 LINES = ["The café’s “naïve” menu — €5", "", "end"]
 TEXT = "\n".join(LINES) + "\n"
@@ -37,7 +37,7 @@ def test_unicode_files_read_alike(read, encoding, mark, end, pack):
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\n\ufeff"))), st.integers(1, 9))
 def test_where_blocks_are_cut_does_not_matter(read, lines, block):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(decoding, "_BLOCK", block)
+        patch.setattr(blocks, "_BLOCK", block)
         content = "".join(f"{line}\r\n" for line in lines).encode("utf-8-sig")
         assert read(content) == read(gzip.compress(content)) == lines
 
@@ -119,3 +119,14 @@ def test_a_typed_line_comes_through_at_once(monkeypatch):
 def test_standard_input_that_holds_text(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO(TEXT))
     assert list(read_lines("-")) == LINES
+
+
+@pytest.mark.parametrize("size", [1, 3, 8])
+def test_bad_lines_can_be_skipped(monkeypatch, size):
+    monkeypatch.setattr(decoding, "MAX_LINE", 40)
+    content = b"a\r\n" + b"x" * 99 + b"\r\nb\nc\x81d\n" + b"y" * 50
+    pieces = (content[start : start + size] for start in range(0, len(content), size))
+    lines = decode_lines(pieces, "in", skip=True)
+    assert [line if isinstance(line, str) else (line.message[:16], line.length) for line in lines] == [
+        *("a", ("in, line 2: over", 99), "b", ("in, line 4: the ", 3), ("in, line 5: over", 50))
+    ]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import mxtorch
 from mxtorch.errors import MxtorchError
-from mxtorch.trees.brackets import read_raw
+from mxtorch.trees.brackets import MAX_DEPTH, read_raw
 from mxtorch.trees.normalise import normalise
 from mxtorch.trees.reader import parse_tree, read_trees
 from mxtorch.trees.tree import Tree
@@ -89,9 +89,16 @@ def test_normalising_keeps_the_words_and_is_idempotent(raw):
 
 
 @pytest.mark.parametrize("dialect", ["ptb", "masc", "psd"])
-def test_depth_is_no_limit(read, dialect):
+def test_depth_meets_no_recursion_limit(read, dialect):
     text = "(S " * 5000 + "(NN a)" + ")" * 5000
     assert read(text, dialect=dialect) == [f"(TOP {text})"]
+
+
+def test_a_tree_past_the_depth_limit_is_malformed(read):
+    text = f"{GOOD}\n" + "(S " * (MAX_DEPTH + 1) + "(NN a)" + ")" * (MAX_DEPTH + 1)
+    with pytest.raises(MxtorchError, match="line 2: the tree is over 100,000 phrases deep"):
+        read(text)
+    assert read(text, skip_malformed=True) == [GOOD]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,103 @@
+"""Output formats. In each, `render` does the work, in any process, and `writer` puts its pieces in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+
+from mxtorch.core.cells import Outcome, Request
+from mxtorch.core.parse import Parse
+from mxtorch.core.results import to_arrow, to_columns
+from mxtorch.errors import MxtorchError
+from mxtorch.text.chunks import Chunk
+from mxtorch.text.tables.json_lines import encode_lines
+from mxtorch.text.tables.parquet import as_records, as_table, parquet_writer
+from mxtorch.text.tables.spreadsheet import Sheet, sheet_writer, to_sheet
+from mxtorch.trees import drawing
+from mxtorch.trees.tree import Tree
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+MOST_IN_SVG = 1000
+"""The most trees in one picture, which is held whole since it begins with its size."""
+
+Write = Callable[[Any], object]
+
+
+class Format(NamedTuple):
+    render: Callable[[Chunk, Sequence[Outcome], Request], Any]
+    writer: Callable[[BinaryIO], AbstractContextManager[Write]]
+    is_table: bool = False
+
+
+def _brackets(_: Chunk, outcomes: Sequence[Outcome], __: Request) -> bytes:
+    return "".join([f"{outcome}\n" if isinstance(outcome, Parse) else "\n" for outcome in outcomes]).encode()
+
+
+def _trees(_: Chunk, outcomes: Sequence[Outcome], __: Request) -> list[Tree]:
+    return [outcome.tree for outcome in outcomes if isinstance(outcome, Parse) and outcome.tokens]
+
+
+def _drawn(draw: Callable[[Tree], str], end: str, chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> bytes:
+    return "".join(draw(tree).rstrip("\n") + end for tree in _trees(chunk, outcomes, request)).encode()
+
+
+def _records(chunk: Chunk, columns: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    for own, values in zip(as_records(chunk), zip(*columns.values(), strict=True), strict=True):
+        yield own | dict(zip(columns, values, strict=True))
+
+
+def _json(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> bytes:
+    return encode_lines(_records(chunk, to_columns(outcomes, request)))
+
+
+def _sheet(delimiter: str, chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> Sheet:
+    columns = to_columns(outcomes, request)
+    return to_sheet([*chunk.names(), *columns], _records(chunk, columns), delimiter)
+
+
+def _arrow(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> pa.Table:
+    return to_arrow(to_columns(outcomes, request), request, as_table(chunk))
+
+
+@contextmanager
+def _stream(file: BinaryIO, head: str = "", foot: str = "") -> Iterator[Write]:
+    def write(piece: bytes) -> None:
+        nonlocal head
+        file.write(head.encode() + piece)  # the head waits, so that a refusal writes nothing
+        head = ""
+
+    yield write
+    write(foot.encode())
+
+
+@contextmanager
+def _picture(file: BinaryIO) -> Iterator[Write]:
+    held: list[Tree] = []
+
+    def write(trees: list[Tree]) -> None:
+        held.extend(trees)
+        if len(held) > MOST_IN_SVG:
+            raise MxtorchError(f"one SVG holds at most {MOST_IN_SVG:,} trees; use --format html")
+
+    yield write
+    picture = drawing.svg(held[0]) if len(held) == 1 else drawing.svg_sheet(held)
+    file.write(picture.rstrip("\n").encode() + b"\n")
+
+
+FORMATS = {
+    "ptb": Format(_brackets, _stream),
+    "indented": Format(partial(_drawn, drawing.indented, "\n\n"), _stream),
+    "jsonl": Format(_json, _stream, is_table=True),
+    "parquet": Format(_arrow, parquet_writer, is_table=True),
+    "csv": Format(partial(_sheet, ","), partial(sheet_writer, delimiter=","), is_table=True),
+    "tsv": Format(partial(_sheet, "\t"), partial(sheet_writer, delimiter="\t"), is_table=True),
+    "draw": Format(partial(_drawn, drawing.terminal, "\n\n"), _stream),
+    "svg": Format(_trees, _picture),
+    "html": Format(
+        partial(_drawn, drawing.html_figure, "\n"), partial(_stream, head=drawing.HTML_HEAD, foot=drawing.HTML_FOOT)
+    ),
+}

@@ -1,0 +1,107 @@
+"""Worker processes that give results back in order, and hold one task each, which bounds memory.
+
+Each has a pipe of its own. The standard library's pools share one, so they can hang when a worker is killed as it
+writes; and they cannot stop a running task, which Ctrl-C and a closed pipe must.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from typing import Any, Generic, TypeVar
+
+from mxtorch.errors import MxtorchError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# A forked worker starts at once and shares the model's memory, but only on Linux is that safe.
+_START = "fork" if sys.platform == "linux" else "spawn"
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _serve(work: Callable[[Any], object], pipe: Connection, parents_end: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    parents_end.close()  # or this process would never see the parent go
+    with suppress(EOFError, OSError):
+        while True:
+            task = pipe.recv()
+            try:
+                result = work(task)
+            except (MxtorchError, MemoryError) as error:
+                result = error
+            pipe.send(result)
+            del task, result
+
+
+class _Worker:
+    def __init__(self, work: Callable[[Any], object]) -> None:
+        context: Any = multiprocessing.get_context(_START)
+        self.pipe, other_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(work, other_end, self.pipe), daemon=True)
+        self._process.start()
+        other_end.close()
+
+    def send(self, task: object) -> None:
+        with self._watching():
+            self.pipe.send(task)
+
+    def receive(self) -> Any:
+        with self._watching():
+            result = self.pipe.recv()
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, OSError):
+            self._process.join(5)
+            code = self._process.exitcode or 0
+            how = f"was killed by signal {-code}, perhaps for lack of memory" if code < 0 else "failed"
+            raise MxtorchError(f"a worker process {how}; run again with fewer --threads") from None
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self.pipe.close()
+
+
+class Workers(Generic[Task, Result]):
+    """Up to `most` processes that call `work`, each started when first needed. `deliver` gets the results."""
+
+    def __init__(self, work: Callable[[Task], Result], most: int, deliver: Callable[[Result], None]) -> None:
+        self._work, self._most, self._deliver = work, most, deliver
+        self._all: list[_Worker] = []
+        self._busy: deque[_Worker] = deque()  # oldest task first
+
+    def submit(self, task: Task) -> None:
+        """Waits for the oldest task if all workers are busy."""
+        results = []
+        if len(self._busy) == self._most:
+            results.append(self._busy.popleft().receive())
+        elif len(self._busy) == len(self._all):
+            self._all.append(_Worker(self._work))
+        worker = next(worker for worker in self._all if worker not in self._busy)
+        worker.send(task)  # before delivering, so that it does not stand idle meanwhile
+        self._busy.append(worker)
+        for result in results:
+            self._deliver(result)
+
+    def collect(self, wait: bool) -> None:
+        """Deliver all results or, if not to `wait`, those that are ready."""
+        while self._busy and (wait or self._busy[0].pipe.poll()):
+            self._deliver(self._busy.popleft().receive())
+
+    def stop(self) -> None:
+        for worker in self._all:
+            worker.stop()
