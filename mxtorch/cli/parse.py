@@ -1,34 +1,13 @@
 """Parse running text, lines of tokens, or a column of a table (CSV, TSV, JSON Lines or Parquet)."""
 
-from __future__ import annotations
-
 import argparse
-import logging
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from mxtorch.cli.options import add_compute_options, positive
-from mxtorch.core.cells import INPUTS, Request
-from mxtorch.core.formats import FORMATS
-from mxtorch.core.pipeline import Done, Job, Pipeline
-from mxtorch.core.workers import usable_cores
-from mxtorch.errors import MxtorchError
-from mxtorch.text.chunks import CHUNK_SIZE
-from mxtorch.text.inputs import TABLES, Reading, extension, read_file, read_string
-from mxtorch.text.writing import open_output, refuse_own_input
 
-if TYPE_CHECKING:
-    from mxtorch.core.parser import Parser
-
-_EXTENSIONS = TABLES | {".svg": "svg", ".html": "html", ".htm": "html"}
-_NOT_WRITTEN = {".xlsx", ".xls", ".png", ".jpg", ".jpeg", ".pdf", ".arrow", ".feather", ".zip", ".bz2", ".xz", ".zst"}
-_MOST_NAMED = 10  # skipped rows
-
-_log = logging.getLogger("mxtorch")
+# Named here, since importing the code behind them would slow `--help`.
+INPUTS = ["text", "lines", "tokens", "tagged"]
+FORMATS = ["ptb", "indented", "jsonl", "parquet", "csv", "tsv", "draw", "svg", "html"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--text", metavar="STRING", help="parse this, and no file")
     add(
         "--input",
-        choices=list(INPUTS),
+        choices=INPUTS,
         default="text",
         help="running text (the default); or a sentence a line: as typed, split at spaces, or as word/TAG pairs",
     )
@@ -47,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
-    add("--format", choices=list(FORMATS), help="default: told from the extension of -o, or else ptb")
+    add("--format", choices=FORMATS, help="default: told from the extension of -o, or else ptb")
     add("--prefix", default="", metavar="TEXT", help="put this before the name of each result column")
     add("--nbest", type=positive, metavar="N", help="give up to N parses, in a table format such as jsonl")
 
@@ -59,89 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    output = None if str(args.output) == "-" else args.output
-    files = (args.files or ["-"]) if args.text is None else []
-    name = args.format or _format_of(output)
-    _check(args, name, files, output)
-    skip = args.on_error == "skip"
-    size = CHUNK_SIZE // (1 + min(args.nbest or 1, 1000) // 10)  # a task holds all of its parses at once
-    reading = Reading(args.input == "text", args.column, args.encoding, skip, FORMATS[name].is_table, size)
-    request = Request(args.input, args.search, args.beam, args.nbest, skip, args.prefix)
-    job = Job(partial(_load, args.model, args.device), request, name)
-    with (
-        _delivery(name, output) as deliver,
-        closing(Pipeline(job, size, partial(_processes, args.device, args.threads), deliver)) as pipeline,
-    ):
-        if args.text is not None:
-            read_string(args.text, reading, pipeline)
-        for file in files:
-            read_file(file, reading, pipeline)
-        pipeline.finish()
+    from mxtorch.cli.parsing import parse_inputs
+
+    parse_inputs(args)
     return 0
-
-
-def _format_of(output: Path | None) -> str:
-    if output and extension(output) in _NOT_WRITTEN:
-        raise MxtorchError(f"{output}: mxtorch writes no such files; end the name in .ptb, {', '.join(_EXTENSIONS)}")
-    return _EXTENSIONS.get(extension(output or ""), "ptb")
-
-
-def _check(args: argparse.Namespace, format_name: str, files: list[str], output: Path | None) -> None:
-    """Refuse now what would otherwise fail after long work, or do harm."""
-    if args.text is not None and (args.files or args.column is not None):
-        raise MxtorchError("--text takes the place of files and of --column; give one or the other")
-    if args.nbest and not FORMATS[format_name].is_table:
-        raise MxtorchError("--nbest needs --format jsonl, parquet, csv or tsv")
-    if format_name == "parquet" and not output and sys.stdout.isatty():
-        raise MxtorchError("Parquet is not for a terminal; name a file with -o")
-    for file in files:
-        if file != "-" and not Path(file).exists():
-            raise MxtorchError(f"{file:.200}: no such file; check the path, or give a sentence with --text")
-    refuse_own_input(output, files)
-
-
-def _load(model: str, device: str | None) -> Parser:
-    import torch
-
-    from mxtorch.api import load
-
-    torch.set_num_threads(1)  # the tensors are small, so processes gain far more than threads; and it is safe to fork
-    return load(model, device=device)
-
-
-def _processes(device: str | None, threads: int | None) -> int:
-    from mxtorch.core.devices import choose_device
-
-    return (threads or usable_cores()) if choose_device(device).type == "cpu" else 1
-
-
-def _progress(output: Path | None) -> AbstractContextManager[Any]:
-    if not (output and sys.stderr.isatty()):  # a bar would get in the way of trees on the terminal
-        return nullcontext()
-    from mxtorch.core.progress import progress
-
-    return progress("parsing", None)
-
-
-@contextmanager
-def _delivery(format_name: str, output: Path | None) -> Iterator[Callable[[Done], None]]:
-    """Writes each task's results, and tells standard error of progress, skipped rows and fallbacks."""
-    rows = skipped = fallbacks = 0
-
-    def deliver(done: Done) -> None:
-        nonlocal rows, skipped, fallbacks
-        for piece in done.pieces:
-            write(piece)
-        file.flush()
-        for message in done.errors[: max(_MOST_NAMED - skipped, 0)]:
-            _log.warning("skipped %s", message)
-        rows, skipped, fallbacks = rows + done.rows, skipped + len(done.errors), fallbacks + done.fallbacks
-        if bar is not None:
-            bar.update(done.rows)
-
-    with open_output(output) as file, FORMATS[format_name].writer(file) as write, _progress(output) as bar:
-        yield deliver
-    if skipped:
-        _log.warning("skipped %d of %d rows", skipped, rows)
-    if fallbacks:
-        _log.warning("%d of %d rows have a flat tree, since the search found no parse", fallbacks, rows)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 MOST_IN_SVG = 1000
 """The most trees in one picture, which is held whole since it begins with its size."""
 
+_AT_ONCE = 32  # rows whose results are built together: few enough to stay in the processor's cache
+
 Write = Callable[[Any], object]
 
 
@@ -45,18 +47,20 @@ def _drawn(draw: Callable[[Tree], str], end: str, chunk: Chunk, outcomes: Sequen
     return "".join(draw(tree).rstrip("\n") + end for tree in _trees(chunk, outcomes, request)).encode()
 
 
-def _records(chunk: Chunk, columns: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    for own, values in zip(as_records(chunk), zip(*columns.values(), strict=True), strict=True):
-        yield own | dict(zip(columns, values, strict=True))
+def _records(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> Iterator[dict[str, Any]]:
+    own = as_records(chunk)
+    for start in range(0, len(outcomes), _AT_ONCE):
+        columns = to_columns(outcomes[start : start + _AT_ONCE], request)
+        for position, values in enumerate(zip(*columns.values(), strict=True), start):
+            yield own[position] | dict(zip(columns, values, strict=True))
 
 
 def _json(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> bytes:
-    return encode_lines(_records(chunk, to_columns(outcomes, request)))
+    return encode_lines(_records(chunk, outcomes, request))
 
 
 def _sheet(delimiter: str, chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> Sheet:
-    columns = to_columns(outcomes, request)
-    return to_sheet([*chunk.names(), *columns], _records(chunk, columns), delimiter)
+    return to_sheet([*chunk.names(), *to_columns([], request)], _records(chunk, outcomes, request), delimiter)
 
 
 def _arrow(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> pa.Table:

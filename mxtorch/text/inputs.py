@@ -47,8 +47,10 @@ def extension(path: str | PurePath) -> str:
 
 def read_string(text: str, reading: Reading, consumer: Consumer) -> None:
     """Hand `consumer` the chunks of `--text`. Even an empty string is a row."""
-    if any("\ud800" <= each <= "\udfff" for each in text):
-        raise MxtorchError("--text holds bytes that are not text; give it in UTF-8")
+    try:  # in an ASCII locale, Python leaves an argument's other bytes undecoded
+        text = text.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        raise MxtorchError("--text holds bytes that are not text; give it in UTF-8") from None
     rows = Gatherer("--text", consumer.take, reading.size, reading.skip)
     if reading.running_text:
         rows.add(1, Passage(text, 0) if text.strip() else "", len(text))

@@ -12,6 +12,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from mxtorch.cli.parse import FORMATS, INPUTS
+from mxtorch.core import cells, formats
 from mxtorch.core.pipeline import Job
 from mxtorch.trees.reader import parse_tree
 
@@ -32,13 +34,17 @@ def parse(cli, model, tmp_path):
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("mxtorch.cli.parse.CHUNK_SIZE", 300)
+    monkeypatch.setattr("mxtorch.cli.parsing.CHUNK_SIZE", 300)
     monkeypatch.setattr(Job, "batch_size", lambda self: self.parser and 1)
 
 
 def records(result):
     assert result[0] == 0, result[2]
     return [json.loads(line) for line in result[1].splitlines()]
+
+
+def test_the_choices_are_those_that_exist():
+    assert (list(cells.INPUTS), list(formats.FORMATS)) == (INPUTS, FORMATS)
 
 
 def test_running_text_is_the_default(parse, cli, model, parser):
@@ -73,7 +79,9 @@ def test_an_empty_string_is_a_row_and_an_empty_file_is_none(parse, cli, model):
     assert parse("") == (0, "", "")
 
 
-def test_encodings(parse):
+def test_encodings(parse, cli, model):
+    assert "café" in cli("parse", "--model", model, "--text", "caf\udcc3\udca9")[1]
+    assert "not text" in cli("parse", "--model", model, "--text", "caf\udce9")[2]
     assert parse(gzip.compress(ARTICLE.replace("\n", "\r\n").encode("utf-16"))) == parse(ARTICLE)
     assert "--encoding" in parse("привет".encode("cp1251"))[2]
     assert "привет" in parse("привет".encode("cp1251"), "--encoding", "cp1251")[1]
