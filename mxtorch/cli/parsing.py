@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 import logging
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
@@ -41,6 +43,7 @@ def parse_inputs(args: argparse.Namespace) -> None:
     request = Request(args.input, args.search, args.beam, args.nbest, skip, args.prefix)
     job = Job(partial(_load, args.model, args.device), request, name)
     with (
+        _tidy_on_termination(),
         _delivery(name, output) as deliver,
         closing(Pipeline(job, size, partial(_processes, args.device, args.threads), deliver)) as pipeline,
     ):
@@ -84,6 +87,19 @@ def _processes(device: str | None, threads: int | None) -> int:
     from mxtorch.core.devices import choose_device
 
     return (threads or usable_cores()) if choose_device(device).type == "cpu" else 1
+
+
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """A scheduler's SIGTERM unwinds as Ctrl-C does, so that no draft and no worker is left behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _progress(output: Path | None) -> AbstractContextManager[Any]:

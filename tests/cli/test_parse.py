@@ -206,6 +206,20 @@ def test_a_dead_worker_is_a_clear_error(parse, small_tasks, monkeypatch, tmp_pat
     assert not multiprocessing.active_children()
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_nothing_behind(parse, small_tasks, monkeypatch, tmp_path, number):
+    monkeypatch.setattr("mxtorch.core.pipeline.Pipeline.finish", lambda _: signal.raise_signal(number))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
+    try:
+        status = parse(f"{LINE}\n" * 50, "--input", "tokens", "--threads", 2, "-o", tmp_path / "out.parquet")[0]
+    except SystemExit as ending:
+        status = ending.code
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (status, multiprocessing.active_children()) == (128 + number, [])
+    assert list(tmp_path.iterdir()) == [tmp_path / "in.txt"]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 def test_an_endless_line_is_refused_in_little_memory(python, tmp_path):
     (tmp_path / "line.gz").write_bytes(gzip.compress(b"word " * 200_000) * 200)
