@@ -80,7 +80,9 @@ def _load(model: str, device: str | None) -> Parser:
     from mxtorch.api import load
 
     torch.set_num_threads(1)  # the tensors are small, so processes gain far more than threads; and it is safe to fork
-    return load(model, device=device)
+    parser = load(model, device=device)
+    parser.parse(["."])  # the first parse readies the kernels, which workers then inherit
+    return parser
 
 
 def _processes(device: str | None, threads: int | None) -> int:

@@ -6,7 +6,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def fill(items: Iterable[T], budget: int, size: Callable[[T], int]) -> Iterator[list[T]]:
+def fill(items: Iterable[T], budget: float, size: Callable[[T], int]) -> Iterator[list[T]]:
     """Consecutive runs of `items`, each ended by the item that brings its total `size` to `budget`.
 
     >>> list(fill(["ab", "c", "defg", "h"], 3, len))

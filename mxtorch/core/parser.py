@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat, zip_longest
 from pathlib import Path
 
+import torch
+
 from mxtorch.core.batching import fill
+from mxtorch.core.collector import paused_collector
 from mxtorch.core.folder import write_folder
 from mxtorch.core.parse import Analysis, Parse
 from mxtorch.core.system import Options, System
@@ -30,6 +34,7 @@ class Parser:
 
     def __init__(self, system: System) -> None:
         self._system = system
+        self._room: dict[Options, float] = {}  # the words that a batch may hold, where memory has run out
 
     def parse(
         self,
@@ -112,10 +117,28 @@ class Parser:
             # A batch takes as many steps as its longest sentence, so the long ones should share a batch.
             places = sorted(filter(lengths.__getitem__, range(len(window))), key=lengths.__getitem__, reverse=True)
             for batch in fill(places, budget, lengths.__getitem__):
-                tokens, tags = [window[place].tokens for place in batch], [window[place].tags for place in batch]
-                for place, found in zip(batch, self._system.parse(tokens, tags, options), strict=True):
+                for place, found in zip(batch, self._run([window[place] for place in batch], options), strict=True):
                     analyses[place] = found
             yield from map(Parse, window, analyses)
+
+    def _run(self, batch: Sequence[Sentence], options: Options) -> list[list[Analysis]]:
+        """Parse a batch. Once the device has run out of memory, this batch and all later ones go in smaller parts."""
+        room, found = self._room.get(options, math.inf), []
+        for part in fill(batch, room, lambda each: len(each.tokens)):
+            try:
+                with paused_collector():
+                    found += self._system.parse([each.tokens for each in part], [each.tags for each in part], options)
+                continue
+            except torch.OutOfMemoryError:
+                words = sum(len(each.tokens) for each in part)
+            # Only here, where the exception has gone, are the tensors of the failed attempt free.
+            if len(part) == 1:
+                raise MxtorchError(
+                    f"a sentence of {words:,} tokens does not fit in the device's memory; use a smaller beam"
+                )
+            self._room[options] = min(words // 2, words - len(part[-1].tokens))
+            return found + self._run(batch[len(found) :], options)
+        return found
 
 
 def _sentence(given: object, tags: object) -> Sentence:

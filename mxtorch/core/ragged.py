@@ -29,13 +29,18 @@ class Ragged(NamedTuple):
         starts, owner = lengths.cumsum(0) - lengths, torch.repeat_interleave(lengths)
         return cls(lengths, starts, owner, torch.arange(len(owner), device=owner.device) - starts[owner])
 
+    @classmethod
+    def split(cls, begins: Tensor) -> Ragged:
+        """The sequences that begin wherever `begins` [N] is true, as it is for the first item."""
+        return cls.of((begins.cumsum(0) - 1).bincount())
+
     @property
     def following(self) -> Tensor:
         """[N]: how many items come after each in its sequence."""
         return self.lengths[self.owner] - 1 - self.position
 
     def count_after(self, flags: Tensor) -> Tensor:
-        """[..., N]: how many of the items after each in its sequence have their flag set."""
+        """[..., N]: the sum of `flags` over the items after each in its sequence, modulo 2**32."""
         running = flags.cumsum(-1, dtype=torch.int32)
         return running[..., (self.starts + self.lengths - 1)[self.owner]] - running
 

@@ -41,6 +41,8 @@ _FIELDS = {
     "prev": "word before {}",
     "next": "word after {}",
     "mark": "next marker after {}",
+    "run": "run of tags after {}",
+    "edge": "end of the run after {}",
     "passed": "markers before {}",
     "remaining": "markers after {}",
     "head": "head word of {}",

@@ -62,6 +62,7 @@ class MaxentLayer(nn.Module):
         weights = self.feature_weights()
         return {
             "keys": self.index.keys,
+            "attempts": self.index.attempts,
             "sizes": (self.features // self.actions - 1).bincount(minlength=len(self.index.keys)).to(narrow),
             "actions": (self.features % self.actions).to(narrow),
             "weights": weights.half() if bool((weights.half() == weights).all()) else weights,
@@ -76,6 +77,7 @@ class MaxentLayer(nn.Module):
             raise ValueError("its predicates and weights differ in number")
         if not bool(weights.isfinite().all() & (columns < actions).all()):
             raise ValueError("a weight or an action is out of range")
-        layer = cls(PredicateIndex(keys), actions, (torch.repeat_interleave(sizes) + 1) * actions + columns)
+        index = PredicateIndex(keys, tensors.get("attempts"))
+        layer = cls(index, actions, (torch.repeat_interleave(sizes) + 1) * actions + columns)
         layer.set_feature_weights(weights)
         return layer

@@ -12,10 +12,8 @@ from torch import Tensor
 
 from mxtorch.core.ragged import Ragged
 from mxtorch.ratnaparkhi.procedures import Procedure
+from mxtorch.ratnaparkhi.scoring import Scorer
 from mxtorch.ratnaparkhi.settings import SearchSettings
-
-Scorer = Callable[[Procedure, Tensor], Tensor]
-"""Gives the log-probabilities [H, A] of a procedure's actions in a state; minus infinity for the illegal ones."""
 
 _LOWEST = torch.finfo(torch.float32).min
 
@@ -42,8 +40,12 @@ class Derivations(NamedTuple):
     action: Tensor  # and what it decided
 
 
+Select = Callable[[Beam, Tensor, Tensor, SearchSettings], tuple[Tensor, Tensor, Tensor]]
+"""`select`, or its compiled twin."""
+
+
 def search(
-    procedures: Sequence[Procedure], beam: Beam, scorer: Scorer, settings: SearchSettings, wanted: int
+    procedures: Sequence[Procedure], beam: Beam, scorer: Scorer, select: Select, settings: SearchSettings, wanted: int
 ) -> Derivations:
     """Apply `procedures` by turns until each sentence has its `wanted` best complete derivations, or runs out."""
     trail, complete = Trail(), Complete(beam, wanted)
@@ -138,6 +140,9 @@ class Complete:
 
     def insert(self, beam: Beam, length: int) -> None:
         self._found.append((beam.sentence, beam.score, beam.step, torch.full_like(beam.step, length)))
+        if self.wanted == 1:
+            self.bar.scatter_reduce_(0, beam.sentence, beam.score, "amax")
+            return
         sentences, counts = beam.sentence.unique_consecutive(return_counts=True)
         new = Ragged.of(counts)
         arrivals = beam.score.new_full((len(sentences), self.wanted + 1), _LOWEST)

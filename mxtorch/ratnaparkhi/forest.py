@@ -31,6 +31,8 @@ def attach_tags(arena: Arena, tables: Tables, tagged: Derivations) -> Tensor:
 
     marked = kind != 0
     marks = torch.cat([addresses[marked], addresses.new_zeros(1)])
+    # A leaf that cannot go on with a run is followed by one, which may be empty.
+    runs = Ragged.split((tables.runs.index_select(0, tag) == 0) | (before == 0))
     leaves = Leaf(
         token=tagged.focus,
         word=arena.field(Token, "word", tagged.focus),
@@ -45,6 +47,8 @@ def attach_tags(arena: Arena, tables: Tables, tagged: Derivations) -> Tensor:
         passed=packed(passed),
         remaining=packed(remaining),
         mark=marks[marked.cumsum(0)] * (sequences.count_after(marked) > 0),
+        run=runs.count_after(_digits(tag, runs)),
+        edge=addresses.add(runs.following.int(), alpha=len(Leaf._fields)),
         prev=before,
         next=after,
     )
@@ -55,7 +59,7 @@ def detect_chunks(arena: Arena, tables: Tables, chunked: Derivations) -> Tensor:
     """Store the forest of each sequence of chunk tags, and give the address [D] of its first tree."""
     leaves, tag = chunked.focus, arena.field(Leaf, "tag", chunked.focus)
     opens = tables.chunk_joins[chunked.action] == 0
-    trees = Ragged.of((opens.cumsum(0) - 1).bincount())  # the leaves of each tree
+    trees = Ragged.split(opens)  # the leaves of each tree
     forests = Ragged.of(chunked.steps.owner[opens].bincount())  # the trees of each forest
     chunk_label = tables.chunk_label[chunked.action]  # [N]
     phrase = chunk_label[opens] != 0
@@ -91,9 +95,14 @@ def _head_positions(priority: Tensor, trees: Ragged) -> Tensor:
 
 
 def _productions(tag: Tensor, trees: Ragged) -> Tensor:
-    longest = int(trees.lengths.max())
-    powers = tag.new_tensor([pow(PRODUCTION_BASE, n, 1 << 32) for n in range(longest)], dtype=torch.int64)
-    return torch.zeros_like(trees.lengths).index_add_(0, trees.owner, tag * powers[trees.following]).int()
+    return tag.new_zeros(len(trees.lengths)).index_add_(0, trees.owner, _digits(tag, trees))
+
+
+def _digits(tag: Tensor, sequences: Ragged) -> Tensor:
+    """[N]: what each `tag` adds to the hash of its sequence."""
+    powers = tag.new_full((int(sequences.lengths.max()),), PRODUCTION_BASE)
+    powers[0] = 1
+    return tag * powers.cumprod(0).int().index_select(0, sequences.following)
 
 
 def _kinds_held(kind: Tensor, trees: Ragged) -> Tensor:

@@ -16,14 +16,16 @@ from mxtorch.core.folder import Stored
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options
 from mxtorch.maxent.layer import MaxentLayer
+from mxtorch.ratnaparkhi import beam, kernels
 from mxtorch.ratnaparkhi.arena import Arena
-from mxtorch.ratnaparkhi.beam import Beam, Derivations, search
+from mxtorch.ratnaparkhi.beam import Beam, Derivations, Select, search
 from mxtorch.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.ratnaparkhi.lexicon import Lexicon, Sentences, Words
 from mxtorch.ratnaparkhi.passes import Driver, run_passes, run_tagger
 from mxtorch.ratnaparkhi.predicates import Predicates
 from mxtorch.ratnaparkhi.procedures import Procedure
 from mxtorch.ratnaparkhi.readout import read_analyses
+from mxtorch.ratnaparkhi.scoring import Evidence, Scorer, SparseLayer
 from mxtorch.ratnaparkhi.settings import SearchSettings, Settings
 from mxtorch.ratnaparkhi.tables import Tables
 from mxtorch.ratnaparkhi.templates import STATES
@@ -38,14 +40,16 @@ class RatnaparkhiParser(nn.Module):
     def __init__(self, settings: Settings, grammar: Grammar, lexicon: Lexicon, data: Mapping[str, Any]) -> None:
         super().__init__()
         self.settings, self.grammar, self.lexicon, self.data = settings, grammar, lexicon, data
-        self.tables = Tables(grammar, settings.kinds)
+        self.tables = Tables(grammar, settings.kinds, settings.run)
         self.predicates = {name: Predicates(list(STATES[name]), settings.templates_of(name)) for name in PROCEDURES}
         self.layers: dict[str, MaxentLayer] = {}
+        self.compiled = kernels.wanted()
+        self._fused: dict[str, Evidence] = {}  # copies of the layers, made at the first parse on the CPU
         for name, predicates in self.predicates.items():
             self.add_module(f"{name}_predicates", predicates)
 
     def set_layer(self, procedure: str, layer: MaxentLayer) -> None:
-        self.layers[procedure] = layer
+        self.layers[procedure], self._fused = layer, {}
         self.add_module(f"{procedure}_layer", layer)
 
     @property
@@ -59,12 +63,6 @@ class RatnaparkhiParser(nn.Module):
     @property
     def tags(self) -> Collection[str]:
         return self.grammar.tag_symbols.keys()
-
-    def log_probs(self, procedure: Procedure, state: Tensor) -> Tensor:
-        """[H, A]: the model's distribution over the legal actions of each hypothesis."""
-        layer = self.layers[procedure.name]
-        keys, context = self.predicates[procedure.name].distinct(procedure.arena.cells, state)
-        return layer(layer.index(keys).T).index_select(0, context).add_(procedure.mask(state)).log_softmax(1)
 
     @torch.inference_mode()
     def parse(
@@ -116,14 +114,23 @@ class RatnaparkhiParser(nn.Module):
         return parser.to(device)
 
     def _driver(self, options: Options) -> Driver:
-        settings = self.search_settings(options)
+        settings, (scorer, select) = self.search_settings(options), self._step_functions()
 
-        def drive(procedures: Sequence[Procedure], beam: Beam) -> Derivations:
+        def drive(procedures: Sequence[Procedure], start: Beam) -> Derivations:
             # The K best of the first two passes enter the next.
             wanted = options.nbest if procedures[0].name == "build" else settings.beam
-            return search(procedures, beam, self.log_probs, settings, wanted)
+            return search(procedures, start, scorer, select, settings, wanted)
 
         return drive
+
+    def _step_functions(self) -> tuple[Scorer, Select]:
+        layers = {name: SparseLayer(self.predicates[name], self.layers[name]) for name in PROCEDURES}
+        if not self.compiled or self.device.type != "cpu":
+            return Scorer({name: [layer] for name, layer in layers.items()}), beam.select
+        from mxtorch.ratnaparkhi.kernels import scoring, selection
+
+        self._fused = self._fused or {name: scoring.FusedLayer(*layer) for name, layer in layers.items()}
+        return Scorer({name: [layer] for name, layer in self._fused.items()}), selection.select
 
     def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:
         numbers = None

@@ -68,6 +68,8 @@ class Leaf(NamedTuple):
     passed: Tensor  # how many leaves of each kind stand to the left, up to 3
     remaining: Tensor  # and to the right
     mark: Tensor  # the next leaf that is of any kind
+    run: Tensor  # the tags after it, for as long as they are among the config's `run` tags
+    edge: Tensor  # the last leaf of that run, or itself
     prev: Tensor
     next: Tensor
 
@@ -109,7 +111,7 @@ Record = Token | Leaf | Node
 
 LINKS: dict[type[Record], dict[str, type[Record]]] = {
     Token: {"prev": Token, "next": Token},
-    Leaf: {"token": Token, "mark": Leaf, "prev": Leaf, "next": Leaf},
+    Leaf: {"token": Token, "mark": Leaf, "edge": Leaf, "prev": Leaf, "next": Leaf},
     Node: {
         **dict.fromkeys(("head", "first", "last"), Leaf),
         **dict.fromkeys(("next", "child", "begin", "rest", "left", "outer"), Node),

@@ -38,6 +38,10 @@ class FeatureSettings(Section, frozen=True):
     cutoff: Count = 5
     counted: Literal["feature", "predicate"] = "feature"
     prune: Annotated[float, Meta(ge=0, le=1e30)] = 0.0  # after training, drop the weights that are smaller
+    # After pruning, divide a procedure's weights by this.
+    temperature: dict[Literal["tag", "chunk", "build", "check"], Annotated[float, Meta(ge=0.01, le=100)]] = field(
+        default_factory=dict
+    )
     half: bool = False  # round the weights to 16 bits, which halves their room on disk
 
 
@@ -68,6 +72,7 @@ class Settings(Section, frozen=True):
     credits: list[str] = field(default_factory=list)  # who made the training data, and its licence
     heads: str | dict[str, str] = "auto"
     kinds: Annotated[dict[str, list[str]], Meta(max_length=MOST_KINDS)] = field(default_factory=dict)
+    run: list[str] = field(default_factory=list)  # tags that a template may look ahead over
     lexicon: LexiconSettings = field(default_factory=LexiconSettings)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)

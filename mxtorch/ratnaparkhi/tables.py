@@ -25,9 +25,10 @@ class Tables(nn.Module):
     check_mask: Tensor  # by the proposed constituent's verdicts
     priority: Tensor  # by parent × symbols + child: odd if a later equal takes the head, and a better head is higher
     kind: Tensor  # by symbol
+    runs: Tensor  # by symbol: 1 for a tag that goes on with a run
     length: Tensor  # by a number of words, up to the last bucket
 
-    def __init__(self, grammar: Grammar, kinds: Mapping[str, Sequence[str]]) -> None:
+    def __init__(self, grammar: Grammar, kinds: Mapping[str, Sequence[str]], run: Sequence[str]) -> None:
         super().__init__()
         self.root, self.unary_limit = grammar.root, grammar.unary_limit
         self.symbols, self.kinds = len(grammar.symbols), len(kinds)
@@ -47,6 +48,7 @@ class Tables(nn.Module):
         self._mask("check_mask", [[False, False], [True, False], [False, True], [True, True]])
         self._integers("priority", _priorities(grammar))
         self._integers("kind", [kind_bits(symbol, kinds) for symbol in grammar.symbols])
+        self._integers("runs", [symbol in run for symbol in grammar.symbols])
         self._integers("length", [bisect_right(LENGTH_BUCKETS, words) for words in range(LENGTH_BUCKETS[-1] + 1)])
 
     def bucket(self, words: Tensor) -> Tensor:

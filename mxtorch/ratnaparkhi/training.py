@@ -130,8 +130,10 @@ def _resume(optimizers: Optimizers, job: Job) -> tuple[_Run, dict[str, Tensor]]:
 
 
 def _install(parser: RatnaparkhiParser, optimizers: Optimizers, weights: Mapping[str, Tensor]) -> None:
-    """Give `parser` these weights, pruned and rounded as they will be stored."""
+    """Give `parser` these weights, pruned, tempered and rounded as they will be stored."""
     features = parser.settings.features
     for name, optimizer in optimizers.items():
-        rounded = weights[name].half() if features.half else weights[name]
-        parser.set_layer(name, optimizer.layer.pruned(rounded, features.prune))
+        temperature = dict[str, float](features.temperature.items()).get(name, 1)
+        tempered = weights[name] / temperature
+        rounded = tempered.half() if features.half else tempered
+        parser.set_layer(name, optimizer.layer.pruned(rounded, features.prune / temperature))

@@ -46,7 +46,8 @@ class Model:
 
     def __init__(self, parser: RatnaparkhiParser) -> None:
         self.grammar, self.lexicon = parser.grammar, parser.lexicon
-        self.syntax = Syntax(self.grammar, HeadRules(self.grammar.head_rules), parser.settings.kinds)
+        heads = HeadRules(self.grammar.head_rules)
+        self.syntax = Syntax(self.grammar, heads, parser.settings.kinds, parser.settings.run)
         self.encode = Encoder(self.grammar, list(self.syntax.kinds), self.lexicon.tag_codes.tolist())
         self.templates = {name: parser.settings.templates_of(name) for name in PROCEDURES}
         self.weights = {name: Weights(layer) for name, layer in parser.layers.items()}

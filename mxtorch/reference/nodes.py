@@ -21,6 +21,7 @@ class Syntax(NamedTuple):
     grammar: Grammar
     heads: HeadRules
     kinds: Kinds
+    run: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ class TagState:
         tags = (*self.tags, Tag(action))
         if len(tags) < len(self.tokens):
             return TagState(self.syntax, self.tokens, tags)
-        return ChunkState(self.syntax, attach_tags(self.tokens, tags, self.syntax.kinds))
+        return ChunkState(self.syntax, attach_tags(self.tokens, tags, self.syntax.kinds, self.syntax.run))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import msgspec
@@ -87,9 +88,12 @@ def _check_search(parser: RatnaparkhiParser, trees: Sequence[Tree]) -> Iterator[
     untagged = [Sentence(tree.tokens[:_WORDS]) for tree in trees]
     tagged = [Sentence(tree.tokens[:_WORDS], tree.tags[:_WORDS]) for tree in trees if set(tree.tags) <= {*parser.tags}]
     runs = [(preset, preset, untagged) for preset in parser.searches] + [("given tags", "default", tagged)]
-    for name, preset, sentences in runs:
+    paths = [False, True] if parser.compiled and parser.device.type == "cpu" else [False]
+    for compiled, (name, preset, sentences) in product(paths, runs):
+        parser.compiled = compiled
         parses, log_prob, near_ties, mismatch = compare_search(parser, sentences, preset, _NBEST)
         report = f"{parses} parses agree, and their log-probabilities differ by at most {log_prob:.1e}"
+        title = f"{'kernels' if compiled else 'search'}, {name}"
         if near_ties:
             report += f"; rounding decided a near-tie in {near_ties} of {len(sentences)} sentences"
-        yield Check(f"search, {name}", not mismatch, f"the lists differ at {mismatch}" if mismatch else report)
+        yield Check(title, not mismatch, f"the lists differ at {mismatch}" if mismatch else report)

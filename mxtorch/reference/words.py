@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import takewhile
 from typing import TypeVar
 
 from mxtorch.ratnaparkhi import records
@@ -54,6 +55,7 @@ class Leaf:
     token: Token
     tag: Tag
     kind: frozenset[Kind]
+    runs: bool  # whether its tag is among the config's `run` tags
     sentence: Sequence[Leaf] = field(repr=False)
 
     @property
@@ -105,6 +107,14 @@ class Leaf:
         """The next leaf that is of any kind."""
         return next((leaf for leaf in self.sentence[self.position + 1 :] if leaf.kind), None)
 
+    @cached_property
+    def run(self) -> tuple[Tag, ...]:
+        return tuple(leaf.tag for leaf in takewhile(lambda leaf: leaf.runs, self.sentence[self.position + 1 :]))
+
+    @property
+    def edge(self) -> Leaf:
+        return self.sentence[self.position + len(self.run)]
+
 
 def read_tokens(
     words: Sequence[str], lexicon: Lexicon, tags: Sequence[str], choices: Sequence[Sequence[str]] | None = None
@@ -132,10 +142,10 @@ def read_tokens(
     return tokens
 
 
-def attach_tags(tokens: Sequence[Token], tags: Sequence[Tag], kinds: Kinds) -> list[Leaf]:
+def attach_tags(tokens: Sequence[Token], tags: Sequence[Tag], kinds: Kinds, run: Sequence[str]) -> list[Leaf]:
     leaves: list[Leaf] = []
     for token, tag in zip(tokens, tags, strict=True):
-        leaves.append(Leaf(token, tag, kinds_of(tag, kinds), leaves))
+        leaves.append(Leaf(token, tag, kinds_of(tag, kinds), tag in run, leaves))
     return leaves
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from mxtorch.maxent.gis import GIS
 from mxtorch.ratnaparkhi import beam
+from mxtorch.ratnaparkhi.kernels import selection
 from mxtorch.ratnaparkhi.tables import Tables
 from mxtorch.reference import compare_search, verify
 
@@ -25,7 +26,7 @@ def test_the_examples_pass(cli):
     status, out, _ = cli("verify", "--device", "cpu")
     *checks, verdict = out.splitlines()
     assert status == 0
-    assert [line.split()[:2] for line in checks] == [["ok", "GIS,"]] * 4 + [["ok", "search,"]] * 4
+    assert [line.split()[:2] for line in checks] == [["ok", "GIS,"]] * 4 + [["ok", "search,"]] * 4 + [["ok", "kernels,"]] * 4
     assert verdict == "On cpu, the tensor path agrees with the reference."
 
 
@@ -44,12 +45,15 @@ def test_a_wrong_gis_update_fails(cli, quick, monkeypatch, factor):
     assert "DIFFERS" in out
 
 
-@pytest.mark.parametrize("wrong", [{"beam": 2}, {"mass": 0.5}, {"gap": 1.0}], ids=str)
-def test_a_search_that_prunes_wrongly_fails(cli, quick, monkeypatch, wrong):
-    select = beam.select
-    monkeypatch.setattr(beam, "select", lambda *run: select(*run[:-1], msgspec.structs.replace(run[-1], **wrong)))
+@pytest.mark.parametrize(
+    ("module", "check", "wrong"),
+    [(beam, "search", {"beam": 2}), (beam, "search", {"mass": 0.5}), (selection, "kernels", {"gap": 1.0})],
+)
+def test_a_search_that_prunes_wrongly_fails(cli, quick, monkeypatch, module, check, wrong):
+    select = module.select
+    monkeypatch.setattr(module, "select", lambda *run: select(*run[:-1], msgspec.structs.replace(run[-1], **wrong)))
     status, out, _ = cli("verify", "--sentences", 40)
-    assert (status, failures(out)) == (1, {"search"})
+    assert (status, failures(out)) == (1, {check})
     assert "  tensor  " in out
     assert "  reference " in out
 
@@ -57,7 +61,7 @@ def test_a_search_that_prunes_wrongly_fails(cli, quick, monkeypatch, wrong):
 def test_a_wrong_head_fails_though_training_and_parsing_share_it(cli, quick, monkeypatch):
     monkeypatch.setattr(Tables, "head_priority", lambda tables, parent, child: child * 0 + 2)
     status, out, _ = cli("verify", "--sentences", 40)
-    assert (status, failures(out)) == (1, {"search"})
+    assert (status, failures(out)) == (1, {"search", "kernels"})
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,109 @@
+"""Two stand-ins for a GPU, which catch on the CPU what would fail on one."""
+
+import weakref
+from collections import Counter
+
+import pytest
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+import mxtorch.api
+
+PRETEND = torch.device("cpu", 7)
+
+
+def tensors(*values):
+    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, torch.Tensor)]
+
+
+class Census(TorchDispatchMode):
+    """Counts operations, and fails on one that touches the default device, `meta`: its tensor named no device."""
+
+    def __init__(self):
+        super().__init__()
+        self.operations, self.waits = Counter(), 0
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        assert not any(each.is_meta for each in tensors(args, kwargs)), f"{operation} mixes devices"
+        self.operations[operation] += 1
+        self.waits += self.must_wait(operation, args, kwargs or {})
+        return operation(*args, **kwargs or {})
+
+    @staticmethod
+    def must_wait(operation, args, kwargs):
+        """Whether the host needs a value from the device, if only to know the shape of the result."""
+        if operation.name().startswith("aten::index") and isinstance(args[1], list | tuple):
+            return any(each.dtype == torch.bool for each in tensors(args[1]))
+        tags = {torch.Tag.dynamic_output_shape, torch.Tag.data_dependent_output}
+        by_name = any(name in operation.name() for name in ("unique", "is_nonzero", "item"))
+        return by_name or (bool(tags & set(operation.tags)) and "output_size" not in kwargs)
+
+
+class PretendDevice(TorchFunctionMode):
+    """Keeps track of which CPU tensors would be on the device `PRETEND`, and applies CUDA's rules to them.
+
+    The default device cannot do that for a tensor that comes from NumPy or goes to it.
+    """
+
+    def __init__(self):
+        super().__init__()
+        self.storages, self.downloads = weakref.WeakSet(), 0
+
+    def holds(self, tensor):
+        return tensor.untyped_storage() in self.storages
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        kwargs = kwargs or {}
+        name, inputs = getattr(function, "__name__", ""), tensors(args, kwargs)
+        there = [each for each in inputs if self.holds(each)]
+        if function == torch.Tensor.device.__get__:
+            return PRETEND if there else function(*args)
+        assert not (there and name in ("numpy", "__array__")), "NumPy cannot read a tensor on the device"
+        self.downloads += bool(there) and name in ("tolist", "cpu")
+        target = self.target(name, args, kwargs)
+        if target is None and there and name not in ("copy_", "__set__", "_has_compatible_shallow_copy_type"):
+            # CUDA takes scalars from the host, and the indices of a tensor of its own.
+            checked = tensors(args[0], args[2:]) if name in ("__getitem__", "__setitem__") else inputs
+            assert all(self.holds(each) or not each.dim() for each in checked), f"{name} mixes devices"
+        result = function(*args, **kwargs)
+        if target is not None and name in ("to", "cpu"):
+            moved = self.holds(args[0]) != (target == PRETEND)
+            result = result.clone() if moved else result
+        if target == PRETEND or (target is None and there and name != "copy_"):
+            self.storages.update(each.untyped_storage() for each in tensors(result))
+        return result
+
+    def target(self, name, args, kwargs):
+        """The device that a call names, if it names one."""
+        named = [each for each in args[1:] if isinstance(each, str | torch.device)] if name == "to" else []
+        device = "cpu" if name == "cpu" else kwargs.get("device") or next(iter(named), None)
+        return None if device is None else torch.device(device)
+
+
+@pytest.fixture
+def census(monkeypatch):
+    """`with census() as counts:` runs the torch path with `meta` as the default device."""
+    monkeypatch.setenv("MXTORCH_KERNELS", "0")
+
+    class Strict(Census):
+        def __enter__(self):
+            torch.set_default_device("meta")
+            return super().__enter__()
+
+        def __exit__(self, *error):
+            super().__exit__(*error)
+            torch.set_default_device(None)
+
+    return Strict
+
+
+@pytest.fixture
+def pretend(monkeypatch):
+    """A mode inside which `train` and `load` put the model on the pretend device."""
+    monkeypatch.setenv("MXTORCH_KERNELS", "0")
+    monkeypatch.setattr(mxtorch.api, "choose_device", lambda device: PRETEND)
+    mode = PretendDevice()
+    mode.device = PRETEND
+    return mode
