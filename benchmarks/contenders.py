@@ -1,0 +1,65 @@
+"""The parsers of the speed benchmark: how each is trained, once, and how it is run."""
+
+import json
+import re
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from measuring import MXTORCH, Cost, measure
+
+from mxtorch.core.config import read_config
+
+
+class Contender(NamedTuple):
+    model: str
+    search: str
+    command: Sequence[object]  # reads tokens and writes trees
+    training: Cost | None  # None for a model that was put into the cache by hand
+
+    @property
+    def name(self) -> str:
+        return f"{self.model} {self.search}".strip()
+
+
+def spell(tokens: Sequence[str]) -> str:
+    """A line that both parsers split into these tokens.
+
+    A parenthesis that is a token stays literal, since OpenNLP loses almost four points on -LRB-. It would cut a longer
+    token at a bracket, so there the bracket is escaped.
+    """
+    escapes = str.maketrans({"(": "-LRB-", ")": "-RRB-", "{": "-LCB-", "}": "-RCB-"})
+    return " ".join(token if len(token) == 1 else re.sub(r"\s", "_", token.translate(escapes)) for token in tokens)
+
+
+def opennlp(cache: Path, trees: Path, head_rules: Path | None) -> Contender:
+    if not shutil.which("opennlp"):
+        sys.exit("OpenNLP is not installed; on Debian, run: apt-get install opennlp")
+    model = cache / "opennlp.bin"
+    if not model.exists() and not (head_rules and head_rules.is_file()):
+        sys.exit("to train OpenNLP, give --head-rules the file en-head_rules from its source release")
+    options = ["-headRules", head_rules, "-parserType", "CHUNKING", "-lang", "en", "-encoding", "UTF-8"]
+    training = _trained(model, ["opennlp", "ParserTrainer", *options, "-data", trees, "-model", model], {})
+    java = "JAVA_TOOL_OPTIONS=-Dfile.encoding=UTF-8"
+    return Contender("OpenNLP", "", ["env", java, "opennlp", "Parser", model], training)
+
+
+def mxtorch(cache: Path, trees: Path, config: str, search: str, device: str) -> Contender:
+    model, compute = cache / config, ["--device", device, "--threads", 1]
+    train = [*MXTORCH, "train", "--config", config, "--train", trees, "--out", model, *compute]
+    parse = [*MXTORCH, "parse", "--model", model, "--input", "tokens", "--search", search, *compute]
+    return Contender(config, search, parse, _trained(model, train, read_config(config)))
+
+
+def _trained(model: Path, command: Sequence[object], config: object) -> Cost | None:
+    """What it cost to train `model`, which is done again only if its config has changed."""
+    note = model.with_suffix(".json")
+    if model.exists() and not note.exists():
+        return None
+    if not model.exists() or json.loads(note.read_bytes())["config"] != config:
+        print(f"Training {model.name}", file=sys.stderr)
+        cost = measure(command)
+        note.write_text(json.dumps({"cost": cost, "config": config}), encoding="utf-8")
+    return Cost(*json.loads(note.read_bytes())["cost"])

@@ -1,0 +1,147 @@
+"""What the costs around the search come to. Run benchmarks/speed.py first: this uses the files in its cache.
+
+python benchmarks/overheads.py [cores] [text] [latency] [host] [steps] [training]
+"""
+
+import argparse
+import re
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import median
+from typing import Any
+from unittest.mock import patch
+
+import torch
+from measuring import MXTORCH, Cost, measure
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+import mxtorch
+from mxtorch.ratnaparkhi import model
+from mxtorch.ratnaparkhi.beam import Trail
+
+REPEATS = 3
+
+
+def _sentences(cache: Path) -> list[list[str]]:
+    return [line.split(" ") for line in (cache / "dev.txt").read_text(encoding="utf-8").splitlines()]
+
+
+def _parse(cache: Path, source: str, *options: object, cores: int = 1) -> Cost:
+    command = [*MXTORCH, "parse", cache / source, "--model", cache / "rich", "--device", "cpu", "--threads", cores]
+    return measure([*command, *options], target=cache / f"output-{cores}", cores=cores)
+
+
+def cores(cache: Path) -> None:
+    """Two cores against one, by the clock, on dev ten times over."""
+    (cache / "long.txt").write_bytes((cache / "dev.txt").read_bytes() * 10)
+    start = min(_parse(cache, "word.txt").wall for _ in range(2))
+    one, two = (_parse(cache, "long.txt", "--input", "tokens", cores=count).wall for count in (1, 2))
+    same = (cache / "output-1").read_bytes() == (cache / "output-2").read_bytes()
+    print(f"One core {one:.1f} s, two {two:.1f} s, of which {start:.1f} s to start; same output: {same}")
+    print(f"Two cores give {(one - start) / (two - start):.2f} times one after the start, and {one / two:.2f} with it")
+
+
+def text(cache: Path) -> None:
+    """Running text to JSON Lines, against tokens to brackets, on dev three times over."""
+    lines = [" ".join(tokens) for tokens in _sentences(cache)] * 3
+    typed = [re.sub(r" (?=[-,.;:%)\]]|'s )|(?<=[-(\[]) ", "", line) for line in lines]
+    (cache / "tokens.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    (cache / "text.txt").write_text("".join(line + (" " if line[-1] == "." else "\n\n") for line in typed), "utf-8")
+    start = min(_parse(cache, "word.txt").cpu for _ in range(2))
+    for search in ("default", "fast"):
+        ratios = [
+            (_parse(cache, "text.txt", "--search", search, "--format", "jsonl").cpu - start)
+            / (_parse(cache, "tokens.txt", "--search", search, "--input", "tokens").cpu - start)
+            for _ in range(REPEATS)
+        ]
+        print(f"Text to JSON Lines, {search} search: {median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f}) times")
+
+
+def latency(cache: Path) -> None:
+    """One 25-word sentence at a time. OpenNLP is warm: its time is that of a second pass over the sentences."""
+    sentences = [tokens for tokens in _sentences(cache) if len(tokens) == 25]
+    seconds = []
+    for copies in (2, 5):
+        (cache / "25.txt").write_text("".join(" ".join(tokens) + "\n" for tokens in sentences) * copies, "utf-8")
+        seconds.append(measure(["opennlp", "Parser", cache / "opennlp.bin"], cache / "25.txt").cpu)
+    print(f"OpenNLP: {(seconds[1] - seconds[0]) / (3 * len(sentences)) * 1e3:.1f} ms a sentence")
+    for name, search in (("rich", "default"), ("rich", "fast"), ("paper", "paper")):
+        parser = mxtorch.load(cache / name, device="cpu")
+        parser.parse("Hello")
+        started = time.process_time()
+        for tokens in sentences:
+            str(parser.parse(tokens, search=search))
+        print(f"{name} {search}: {(time.process_time() - started) / len(sentences) * 1e3:.1f} ms a sentence")
+
+
+def host(cache: Path) -> None:
+    """All but the three passes: reading, checking, word atoms, results and writing. No device can take this over."""
+    parser, passes, inside = mxtorch.load(cache / "rich", device="cpu"), model.run_passes, []
+    parser.parse("Hello")
+
+    def timed(*arguments: Any) -> Any:
+        before = time.process_time()
+        built = passes(*arguments)
+        inside.append(time.process_time() - before)
+        return built
+
+    with patch.object(model, "run_passes", timed):
+        started, sentences = time.process_time(), _sentences(cache)
+        (cache / "output-1").write_text("\n".join(map(str, parser.parse_many(sentences))), encoding="utf-8")
+        spent = time.process_time() - started - sum(inside)
+    print(f"The host's share: {spent / len(sentences) * 1e6:.0f} µs a sentence")
+
+
+class _Traffic(TorchDispatchMode):
+    """Counts the operations that are no views, and their bytes: each result, written once and read once."""
+
+    operations = written = 0
+
+    def __torch_dispatch__(self, operation: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
+        result = operation(*args, **kwargs or {})
+        if not operation.is_view and "empty" not in operation.name():
+            self.operations += 1
+            self.written += 2 * sum(each.nbytes for each in tree_leaves(result) if isinstance(each, torch.Tensor))
+        if "embedding_bag" in operation.name():
+            self.written += args[1].numel() * args[0][0].nbytes  # the rows that it sums
+        return result
+
+
+def steps(cache: Path) -> None:
+    """What a GPU would be asked to do for dev as one batch."""
+    sentences, parser = _sentences(cache), mxtorch.load(cache / "rich", device="cpu")
+    system: Any = parser._system
+    system.compiled = False
+    for search in ("default", "fast"):
+        with (
+            patch.object(model, "_CPU_BUDGET", model._GPU_BUDGET),
+            patch.object(Trail, "extend", autospec=True, side_effect=Trail.extend) as step,
+            _Traffic() as traffic,
+        ):
+            list(parser.parse_many(sentences, search=search))
+        operations, megabytes = traffic.operations / step.call_count, traffic.written / len(sentences) / 1e6
+        print(f"{search}: {step.call_count} steps, {operations:.0f} operations a step, {megabytes:.2f} MB a sentence")
+
+
+def training(cache: Path) -> None:
+    """Training on the first tenth of the treebank. speed.py gives the whole."""
+    trees = (cache / "train.ptb").read_bytes().splitlines(keepends=True)
+    (cache / "tenth.ptb").write_bytes(b"".join(trees[: len(trees) // 10]))
+    for config in ("paper", "rich"):
+        options = ["--config", config, "--train", cache / "tenth.ptb", "--out", cache / "tenth", "--threads", 1]
+        cost = measure([*MXTORCH, "train", *options, "--device", "cpu"])
+        print(f"{config} on a tenth: {cost.cpu:.0f} s, {cost.megabytes:.0f} MB")
+
+
+MEASURES: dict[str, Callable[[Path], None]] = {m.__name__: m for m in (cores, text, latency, host, steps, training)}
+
+if __name__ == "__main__":
+    arguments = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    arguments.add_argument("measures", nargs="*", default=list(MEASURES))
+    arguments.add_argument("--cache", type=Path, default=Path("runs/benchmark"), metavar="DIR")
+    chosen = arguments.parse_args()
+    torch.set_num_threads(1)
+    for measure_name in chosen.measures:
+        MEASURES[measure_name](chosen.cache)

@@ -1,0 +1,56 @@
+"""The figures of the docs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+
+@contextmanager
+def figure(path: Path, x: str, y: str) -> Iterator[Any]:
+    """Axes with these titles, saved to `path` on leaving. The same data give the same file."""
+    with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "mxtorch", "font.size": 10}):
+        whole, axes = plt.subplots(figsize=(6.8, 3.9), layout="constrained")
+        axes.set(xlabel=x, ylabel=y)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="0.92")
+        yield axes
+        whole.savefig(path, metadata={"Date": None, "Creator": None} if path.suffix == ".svg" else None)
+        plt.close(whole)
+
+
+def plot_frontier(points: Sequence[tuple[str, str, float, float]], path: Path) -> None:
+    """F1 against speed. A point is a model, a search, sentences a second and F1."""
+    with figure(path, "sentences a second on one core", "F1 on CRAFT dev") as axes:
+        for model, group in groupby(points, lambda point: point[0]):
+            _, searches, speeds, scores = zip(*group, strict=True)
+            (line,) = axes.plot(speeds, scores, "o-", color="0.4" if model == "OpenNLP" else None)
+            for search, *place in zip(searches, speeds, scores, strict=True):
+                name = model if search in ("", "default") or len(searches) == 1 else search
+                weight = "bold" if name == model and (search != model or len(searches) == 1) else "normal"
+                style = {"textcoords": "offset points", "ha": "center", "color": line.get_color(), "weight": weight}
+                axes.annotate(name, place, (0, 7), **style)
+        _logarithmic(axes, [10, 30, 100, 300, 1000, 3000, 10_000])
+        axes.margins(0.1)
+
+
+def plot_lengths(lengths: Sequence[int], curves: Mapping[str, Sequence[float]], path: Path) -> None:
+    """The paper's Figure 8, per word: a parser that runs in linear time draws a level line."""
+    with figure(path, "words in a sentence", "µs a word") as axes:
+        for name, microseconds in curves.items():
+            axes.plot(lengths[: len(microseconds)], microseconds, "o-", label=name)
+        _logarithmic(axes, lengths)
+        axes.set_ylim(bottom=0)
+        axes.legend(frameon=False)
+
+
+def _logarithmic(axes: Any, ticks: Sequence[int]) -> None:
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.set_xticks([tick for tick in ticks if low / 1.3 <= tick <= high * 1.3])
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
