@@ -1,0 +1,92 @@
+"""The bundled model: its label set, its credits, its size, and tokens in the older Penn style."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import mxtorch
+
+FOLDER = Path(mxtorch.__file__).with_name("models") / "english"
+
+# Written out apart from the recipe's sets, so that a change there cannot pass unseen.
+LABELS = """ADJP ADVP CONJP FRAG INTJ LST NAC NML NP NX PP PRN PRT QP RRC S SBAR SBARQ SINV SQ UCP VP WHADJP WHADVP WHNP
+WHPP X TOP"""
+TAGS = """CC CD DT EX FW HYPH IN JJ JJR JJS LS MD NN NNP NNPS NNS PDT POS PRP PRP$ RB RBR RBS RP SYM TO UH VB VBD VBG
+VBN VBP VBZ WDT WP WP$ WRB $ , . : `` '' -LRB- -RRB-"""
+
+
+@pytest.fixture(scope="module")
+def english():
+    return mxtorch.load(device="cpu")
+
+
+@pytest.fixture(scope="module")
+def description():
+    return json.loads((FOLDER / "model.json").read_bytes())
+
+
+def phrases(parse):
+    return [(span.label, span.start, span.end) for span in parse.spans]
+
+
+def test_it_knows_penn_labels_and_tags_and_no_others(description):
+    assert set(description["grammar"]["labels"]) == set(LABELS.split())
+    assert set(description["grammar"]["tags"]) == set(TAGS.split())
+
+
+@pytest.mark.parametrize("corpus", ["MASC", "GUM", "CRAFT"])
+def test_it_carries_its_credits(description, corpus):
+    assert any(corpus in credit and "CC BY" in credit for credit in description["data"]["credits"])
+
+
+def test_it_takes_at_most_25_megabytes():
+    assert sum(path.stat().st_size for path in FOLDER.iterdir()) <= 25_000_000
+
+
+def test_a_plain_sentence(english):
+    assert str(english.parse(["The", "children", "found", "a", "box", "."])) == (
+        "(TOP (S (NP (DT The) (NNS children)) (VP (VBD found) (NP (DT a) (NN box))) (. .)))"
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("She said , `` We won . ''", 'She said , " We won . "'),
+        ("She said , `` We won . ''", "She said , “ We won . ”"),
+        ("The set -LCB- a , b -RCB- is small -LRB- see below -RRB- .", "The set { a , b } is small ( see below ) ."),
+        ("Add 1\\/2 cup of milk and\\/or cream .", "Add 1/2 cup of milk and/or cream ."),
+    ],
+)
+def test_old_spellings_parse_like_new_ones(english, old, new):
+    first, second = english.parse_many([old.split(), new.split()])
+    assert first.tokens == old.split()
+    assert (first.tags, phrases(first)) == (second.tags, phrases(second))
+
+
+@pytest.mark.parametrize(
+    ("sentence", "expected"),
+    [
+        ("She said , `` We won . ''", {"``": "``", "''": "''"}),
+        ("The firm -LCB- a bank -RCB- failed .", {"-LCB-": "-LRB-", "-RCB-": "-RRB-"}),
+        ("Add milk and\\/or cream .", {"and\\/or": "CC"}),
+        ("We need a long-term plan .", {"long-term": "JJ"}),
+        ("They sold a moss-covered , three-legged table .", {"moss-covered": "JJ", "three-legged": "JJ"}),
+        ("We need a long - term plan .", {"-": "HYPH"}),
+    ],
+)
+def test_tags_of_tokens_in_either_style(english, sentence, expected):
+    parse = english.parse(sentence.split())
+    assert expected.items() <= set(zip(parse.tokens, parse.tags, strict=True))
+
+
+def test_a_word_with_hyphens_stays_inside_its_noun_phrase(english):
+    parse = english.parse(["The", "state-owned", "bank", "made", "a", "one-time", "payment", "."])
+    assert phrases(parse) == [("S", 0, 8), ("NP", 0, 3), ("VP", 3, 7), ("NP", 4, 7)]
+
+
+@pytest.mark.parametrize(("corpus", "least"), [("masc", 82.2), ("gum", 79.5)])
+def test_f1_on_the_published_dev_trees(english, data, corpus, least):
+    gold = list(mxtorch.read_trees(data / "treebanks" / corpus / "dev", skip_malformed=True))
+    assert mxtorch.evaluate(gold, english.parse_many(tree.tokens for tree in gold)).f1 >= least
