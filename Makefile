@@ -6,13 +6,11 @@ TORCH ?= torch==2.13.0
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
-EXAMPLES := mxtorch/examples
 
 .PHONY: demo test lint
 
 demo: $(VENV)/.installed
-	$(BIN)/mxtorch train --config paper --set features.cutoff=1 --train $(EXAMPLES)/train.ptb --dev $(EXAMPLES)/dev.ptb --out runs/demo
-	$(BIN)/mxtorch parse --model runs/demo --input tokens --text "The old man saw a dog in the garden ."
+	$(BIN)/mxtorch parse --format draw --text "The old man didn't see the dog in the garden."
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest
