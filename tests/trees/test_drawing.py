@@ -121,5 +121,29 @@ def test_the_page_needs_nothing_from_outside():
     assert not [each for each in ("<script", "src=", "href=", "url(", "@import") if each in page]
 
 
+MARKED = Tree.from_brackets(["a", "b", "c"], ["X"] * 3, [("S", 0, 3), ("A", 0, 2), ("B", 0, 1), ("C", 2, 3)])
+
+
+def test_marks_are_written_as_well_as_painted():
+    marks, labels = [None, "wrong", "missed", 0.25], ["S", "A ×", "B ?", "C 25%"]
+    for drawing in (svg(MARKED, marks), html_figure(MARKED, marks), svg_sheet([MARKED], [marks])):
+        assert [each.text for each in texts(drawing, "phrases")] == labels
+        assert [drawing.count(f'<rect class="{kind}"') for kind in ("wrong", "missed", "confidence")] == [1, 1, 1]
+    for width in (0, 80):
+        assert all(label in terminal(MARKED, width, marks) for label in labels)
+
+
+def test_more_doubt_is_a_deeper_shade():
+    boxes = ElementTree.fromstring(svg(MARKED, [1, 0.9, 0.5, 0])).findall("*[@class='confidence']")
+    shades = [float(box.get("fill-opacity")) for box in boxes]
+    assert 0 == shades[0] < shades[1] < shades[2] < shades[3] < 1
+
+
+def test_there_is_one_mark_for_each_phrase():
+    assert svg(MARKED, [None] * 4) == svg(MARKED)
+    with pytest.raises(ValueError, match="3 marks for 4 phrases"):
+        svg(MARKED, [None] * 3)
+
+
 def test_jupyter_gets_the_drawing():
     assert flat("a")._repr_svg_() == svg(flat("a"))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mxtorch.trees.drawing.characters import visible
+from mxtorch.trees.drawing.marks import Mark, Marks, marked_label, node_marks
 from mxtorch.trees.tree import Tree
 
 
@@ -16,6 +17,7 @@ class Place:
 
     label: str
     word: str | None
+    mark: Mark = None
     children: list["Place"] = field(default_factory=list, repr=False)
     level: int = 0  # the row, counted up from the tags
     own_width: int = 0  # of the label or the word, with a gap
@@ -29,9 +31,9 @@ class Place:
         return min(ends), max(ends)
 
 
-def lay_out(tree: Tree, measure: Callable[[str], int]) -> list[Place]:
+def lay_out(tree: Tree, measure: Callable[[str], int], marks: Marks = None) -> list[Place]:
     """A place for each node, in the order of `tree.subtrees()`. `measure` gives a text's width, gap included."""
-    places = _places(tree)
+    places = _places(tree, node_marks(tree, marks))
     for place in reversed(places):
         place.own_width = max(measure(place.label), measure(place.word or ""))
         place.width = max(place.own_width, sum(child.width for child in place.children))
@@ -45,14 +47,15 @@ def lay_out(tree: Tree, measure: Callable[[str], int]) -> list[Place]:
     return places
 
 
-def _places(tree: Tree) -> list[Place]:
+def _places(tree: Tree, marks: list[Mark]) -> list[Place]:
     places: list[Place] = []
     unfinished: list[Place] = []
     for node, entering in tree.walk():
         if not entering:
             unfinished.pop()
             continue
-        places.append(Place(visible(node.label), None if node.word is None else visible(node.word)))
+        mark = marks[len(places)]
+        places.append(Place(marked_label(node.label, mark), None if node.word is None else visible(node.word), mark))
         if unfinished:
             unfinished[-1].children.append(places[-1])
         if node.word is None:

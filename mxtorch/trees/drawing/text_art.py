@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from mxtorch.trees.drawing.characters import columns, direction, visible
+from mxtorch.trees.drawing.characters import columns, direction
 from mxtorch.trees.drawing.layout import Place, lay_out
+from mxtorch.trees.drawing.marks import Marks
 from mxtorch.trees.tree import Tree
 
 _OUTLINE_LEVELS = 25  # after this many, an outline starts again from the margin
@@ -14,7 +15,7 @@ _JOINTS = {(False, False): " │││", (False, True): "─└┌├", (True, F
 _Piece = tuple[int, str]  # a column, and the text that starts there
 
 
-def terminal(tree: Tree, width: int = 80) -> str:
+def terminal(tree: Tree, width: int = 80, marks: Marks = None) -> str:
     """The tree as lines of text, for a terminal of `width` columns.
 
     >>> tree = Tree.from_brackets(["the", "dog", "ran"], ["DT", "NN", "VBD"], [("S", 0, 3), ("NP", 0, 2)])
@@ -32,10 +33,10 @@ def terminal(tree: Tree, width: int = 80) -> str:
     │ └─NN dog
     └─VBD ran
     """
-    places = lay_out(tree, lambda text: columns(text) + 2)
+    places = lay_out(tree, lambda text: columns(text) + 2, marks)
     # Some terminals reverse a run of right-to-left words, which would put each under another's tag.
     fits = places[0].width - 2 <= width and all(direction(token) >= 0 for token in tree.tokens)
-    return "\n".join(_top_down(places) if fits else _outline(tree))
+    return "\n".join(_top_down(places) if fits else _outline(tree, places))
 
 
 def _top_down(places: list[Place]) -> Iterator[str]:
@@ -72,7 +73,8 @@ def _line(pieces: Iterable[_Piece]) -> str:
     return "".join(parts)
 
 
-def _outline(tree: Tree) -> Iterator[str]:
+def _outline(tree: Tree, places: list[Place]) -> Iterator[str]:
+    shown = (place.label if place.word is None else f"{place.label} {place.word}" for place in places)
     waiting: list[int] = []  # for each open phrase, how many of its children are still to come
     for node, entering in tree.walk():
         if not entering:
@@ -80,7 +82,7 @@ def _outline(tree: Tree) -> Iterator[str]:
             continue
         if waiting:
             waiting[-1] -= 1
-        yield _guides(waiting) + visible(node.label if node.word is None else f"{node.label} {node.word}")
+        yield _guides(waiting) + next(shown)
         if node.word is None:
             waiting.append(len(node.children))
 

@@ -6,11 +6,13 @@ no ids, which would leak into a page that holds it; such a page can restyle it b
 
 from collections.abc import Iterable
 from html import escape
+from itertools import repeat
 from math import ceil
 from typing import NamedTuple
 
 from mxtorch.trees.drawing.characters import ems, right_to_left
 from mxtorch.trees.drawing.layout import Place, lay_out
+from mxtorch.trees.drawing.marks import Marks
 from mxtorch.trees.tree import Tree
 
 # In pixels. A row's `y` is the baseline of its text.
@@ -21,6 +23,12 @@ _ROW = 36
 _WORD_DROP = 21  # from a tag to its word
 _STEM_TOP, _BAR, _STEM_FOOT = 5, 13, -14  # from a label's baseline
 
+# The fills let the page show through, so they suit a dark one too.
+_BOXES = {
+    "wrong": 'fill="#e5484d" fill-opacity="0.2" stroke="#e5484d" stroke-width="1.5"',
+    "missed": 'fill="#d4890b" fill-opacity="0.12" stroke="#c27c0a" stroke-width="1.5" stroke-dasharray="4 3"',
+}
+
 
 class _Drawing(NamedTuple):
     width: int
@@ -28,15 +36,16 @@ class _Drawing(NamedTuple):
     elements: str
 
 
-def svg(tree: Tree) -> str:
+def svg(tree: Tree, marks: Marks = None) -> str:
     """The tree as an SVG document, which can also stand inside HTML. A right-to-left sentence starts at the right."""
-    return _document(_draw(tree))
+    return _document(_draw(tree, marks))
 
 
-def svg_sheet(trees: Iterable[Tree]) -> str:
-    """One SVG document with the trees one under another."""
+def svg_sheet(trees: Iterable[Tree], marks: Iterable[Marks] | None = None) -> str:
+    """One SVG document with the trees one under another. Any `marks` has an item for each tree."""
     width, height, groups = 0, 0, []
-    for drawing in map(_draw, trees):
+    for tree, own in zip(trees, repeat(None) if marks is None else marks, strict=marks is not None):
+        drawing = _draw(tree, own)
         groups.append(f'<g transform="translate(0 {height})">\n{drawing.elements}</g>\n')
         width, height = max(width, drawing.width), height + drawing.height + _MARGIN
     return _document(_Drawing(max(width, _MARGIN), max(height, _MARGIN), "".join(groups)))
@@ -51,8 +60,8 @@ def _document(drawing: _Drawing) -> str:
     )
 
 
-def _draw(tree: Tree) -> _Drawing:
-    places = lay_out(tree, lambda text: ceil(ems(text) * _FONT) + _GAP)
+def _draw(tree: Tree, marks: Marks) -> _Drawing:
+    places = lay_out(tree, lambda text: ceil(ems(text) * _FONT) + _GAP, marks)
     width, floor = places[0].width + 2 * _MARGIN, _MARGIN + _FONT + places[0].level * _ROW
     mirrored = right_to_left(tree.tokens)
     for place in places:
@@ -60,12 +69,13 @@ def _draw(tree: Tree) -> _Drawing:
     phrases = [place for place in places if place.word is None]
     leaves = [place for place in places if place.word is not None]
     branches = "".join(_branches(place, floor) for place in phrases if place.children)
+    boxes = "".join(_box(place, floor) for place in phrases if place.mark is not None)
     labels = "".join(_text(place.label, place.x, floor - place.level * _ROW) for place in phrases)
     tags = "".join(_text(place.label, place.x, floor) for place in leaves)
     words = "".join(_text(place.word or "", place.x, floor + _WORD_DROP) for place in leaves)
     elements = (
         f'<path class="branches" fill="none" stroke="#8c959f" stroke-linecap="square" d="{branches}"/>\n'
-        f'<g class="phrases" fill="#0b5cad" font-weight="bold">\n{labels}</g>\n'
+        f'{boxes}<g class="phrases" fill="#0b5cad" font-weight="bold">\n{labels}</g>\n'
         f'<g class="tags" fill="#59636e" font-size="{_FONT - 2}">\n{tags}</g>\n'
         f'<g class="words" fill="#1f2328">\n{words}</g>\n'
     )
@@ -77,6 +87,17 @@ def _branches(place: Place, floor: int) -> str:
     y, (first, last) = floor - place.level * _ROW, place.bar()
     drops = (f"M{child.x}.5 {y + _BAR}.5V{floor - child.level * _ROW + _STEM_FOOT}" for child in place.children)
     return f"M{place.x}.5 {y + _STEM_TOP}V{y + _BAR}M{first}.5 {y + _BAR}.5H{last}.5{''.join(drops)}"
+
+
+def _box(place: Place, floor: int) -> str:
+    """The box behind a marked label. For a confidence, the more doubt, the deeper its shade."""
+    if isinstance(place.mark, str):
+        kind, paint = str(place.mark), _BOXES[place.mark]
+    else:
+        kind, paint = "confidence", f'fill="#d4890b" fill-opacity="{0.6 * (1 - (place.mark or 0)):z.2f}"'
+    width, top = place.own_width - 4, floor - place.level * _ROW + _STEM_FOOT
+    size = f'width="{width}" height="{_STEM_TOP - _STEM_FOOT}"'
+    return f'<rect class="{kind}" x="{place.x - width // 2}" y="{top}" {size} rx="4" {paint}/>\n'
 
 
 def _text(text: str, x: int, y: int) -> str:
