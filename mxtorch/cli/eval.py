@@ -4,7 +4,7 @@ import argparse
 import json
 from collections.abc import Iterable, Sequence
 
-from mxtorch.cli.options import add_treebank_options
+from mxtorch.cli.options import add_treebank_options, treebank_options
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation import report
 from mxtorch.evaluation.best_of_n import best_of_n
@@ -15,8 +15,7 @@ from mxtorch.evaluation.evalb.scoring import Status, score
 from mxtorch.evaluation.json_lines import Prediction
 from mxtorch.evaluation.parseval import SIGNATURE, align, check_words, count
 from mxtorch.evaluation.scores import Scores
-from mxtorch.evaluation.sources import Source
-from mxtorch.trees.reader import read_trees
+from mxtorch.evaluation.sources import Source, refuse_second_pipe
 from mxtorch.trees.tree import Tree
 
 SHORT = 40
@@ -32,10 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if [args.gold, args.predicted, args.evalb].count("-") > 1:
-        raise MxtorchError("standard input can be read only once; name a file in place of one '-'")
-    gold = Source(args.gold, dialect=args.dialect, skip_malformed=args.skip_malformed)
-    predicted = Source(args.predicted, dialect=args.dialect, skip_malformed=args.skip_malformed)
+    refuse_second_pipe([args.gold, args.predicted, args.evalb])
+    gold = Source(args.gold, **treebank_options(args))
+    predicted = Source(args.predicted, **treebank_options(args))
     if args.evalb is None:
         print(_by_parseval(gold, predicted, args.json))
     else:
@@ -44,9 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _by_parseval(gold: Source, predicted: Source, as_json: bool) -> str:
-    trees = list(read_trees(gold.path, dialect=gold.dialect, skip_malformed=gold.skip_malformed))
-    if not trees:
-        raise MxtorchError(f"{gold.name} holds no trees; name a file or folder of bracketed trees")
+    trees = gold.gold_trees()
     # An empty sentence has no gold tree, just as it is a blank line among bracketed trees.
     predictions = [prediction for prediction in predicted.predictions() if prediction.tree]
     try:

@@ -1,18 +1,25 @@
 """Options that several verbs share."""
 
 import argparse
+from typing import Any
 
 from mxtorch.trees.dialects import DIALECTS
 
 
 def add_treebank_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--dialect` and `--skip-malformed`, the keyword arguments of `read_trees`."""
+    """Add the options that `treebank_options` reads."""
     parser.add_argument(
         "--dialect", choices=sorted(DIALECTS), help="the treebank's conventions (default: told from each file)"
     )
     parser.add_argument(
         "--skip-malformed", action="store_true", help="name, count and leave out malformed trees instead of stopping"
     )
+    parser.add_argument("--encoding", metavar="NAME", help="such as cp1251 or euc_jp (default: told from each file)")
+
+
+def treebank_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `read_trees`."""
+    return {"dialect": args.dialect, "skip_malformed": args.skip_malformed, "encoding": args.encoding}
 
 
 def positive(text: str) -> int:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from itertools import chain
 
-from mxtorch.cli.options import add_treebank_options
+from mxtorch.cli.options import add_treebank_options, treebank_options
 from mxtorch.errors import MxtorchError
 from mxtorch.text.decoding import display_name
 from mxtorch.trees.reader import read_trees
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    trees = read_trees(*args.paths, dialect=args.dialect, skip_malformed=args.skip_malformed)
+    trees = read_trees(*args.paths, **treebank_options(args))
     if (first := next(trees, None)) is None:
         names = ", ".join(map(display_name, args.paths))
         raise MxtorchError(f"{names}: no trees; give bracketed text such as (NP (DT the) (NN dog))")

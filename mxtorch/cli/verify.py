@@ -6,7 +6,7 @@ The exit status is 1 if they differ by more than float32 rounding explains.
 import argparse
 from pathlib import Path
 
-from mxtorch.cli.options import add_compute_options, add_treebank_options, positive, use_threads
+from mxtorch.cli.options import add_compute_options, add_treebank_options, positive, treebank_options, use_threads
 from mxtorch.errors import MxtorchError
 from mxtorch.trees.reader import read_trees
 
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         raise MxtorchError(f"config {args.config}: only the system 'ratnaparkhi' has a reference; try --config paper")
     settings = check_config(config, f"config {args.config}")
     with paused_collector():
-        trees = list(read_trees(*args.paths or [_EXAMPLES], dialect=args.dialect, skip_malformed=args.skip_malformed))
+        trees = list(read_trees(*args.paths or [_EXAMPLES], **treebank_options(args)))
     if not trees:
         raise MxtorchError("there are no trees to verify on; name a treebank, or none for the examples")
     passed = True

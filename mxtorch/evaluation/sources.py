@@ -1,54 +1,78 @@
 """The files to be scored: telling what they hold, and reading them for either set of rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
+from mxtorch.errors import MxtorchError
 from mxtorch.evaluation.json_lines import Prediction, parse_json_lines
-from mxtorch.text.decoding import display_name, read_lines
-from mxtorch.trees.brackets import parse_raw
-from mxtorch.trees.normalise import normalise
-from mxtorch.trees.reader import read_trees
+from mxtorch.text.blocks import read_blocks
+from mxtorch.text.decoding import display_name
+from mxtorch.trees.reader import decode_treebank, parse_trees, read_trees
 from mxtorch.trees.tree import Tree
 
 
 class Source:
     """A folder of trees, or a file or pipe of trees or of JSON lines."""
 
-    def __init__(self, path: str, *, dialect: str | None = None, skip_malformed: bool = False) -> None:
+    def __init__(
+        self, path: str, *, dialect: str | None = None, skip_malformed: bool = False, encoding: str | None = None
+    ) -> None:
         self.path, self.name = path, display_name(path)
-        self.dialect, self.skip_malformed = dialect, skip_malformed
+        self.dialect, self.skip_malformed, self.encoding = dialect, skip_malformed, encoding
         self._is_folder = path not in ("-", "") and Path(path).is_dir()
 
     @cached_property
-    def _lines(self) -> list[str]:
-        return [] if self._is_folder else list(read_lines(self.path))
+    def lines(self) -> list[str]:
+        """They are kept, since a pipe cannot be read again. A folder has none."""
+        if self._is_folder:
+            return []
+        blocks, encoding = read_blocks(self.path, self.name), self.encoding
+        if encoding:  # it is the treebank's, and a parser's output may well be UTF-8 beside it
+            held = list(blocks)
+            blocks, encoding = iter(held), None if _is_utf8(b"".join(held)) else encoding
+        return list(decode_treebank(blocks, self.name, encoding))
 
     @property
     def is_json(self) -> bool:
-        return next((line.lstrip() for line in self._lines if line.strip()), "").startswith("{")
+        return next((line.lstrip() for line in self.lines if line.strip()), "").startswith("{")
+
+    def trees(self, lines: Iterable[str] | None = None) -> Iterator[Tree]:
+        """Any `lines` stand in for a file's own."""
+        if not self._is_folder:
+            return parse_trees(self.lines if lines is None else lines, self.name, self.dialect, self.skip_malformed)
+        return read_trees(self.path, dialect=self.dialect, skip_malformed=self.skip_malformed, encoding=self.encoding)
+
+    def gold_trees(self) -> list[Tree]:
+        if not (trees := list(self.trees())):
+            raise MxtorchError(f"{self.name} holds no trees; name a file or folder of bracketed trees")
+        return trees
 
     def predictions(self) -> Iterator[Prediction]:
         if self.is_json:
-            return parse_json_lines(self._lines, self.name)
-        return map(Prediction, self._trees())
+            return parse_json_lines(self.lines, self.name)
+        return map(Prediction, self.trees())
 
     def evalb_lines(self) -> list[str]:
         """The lines untouched where evalb could read them; otherwise the normalised trees, one a line."""
         if self._is_folder or self.is_json or self.dialect or self.skip_malformed or self._wraps_trees():
             return [str(prediction.tree or "") for prediction in self.predictions()]
-        return self._lines
-
-    def _trees(self) -> Iterator[Tree]:
-        if self._is_folder or (self.path != "-" and Path(self.path).is_file()):
-            return read_trees(self.path, dialect=self.dialect, skip_malformed=self.skip_malformed)
-        # A pipe cannot be read again.
-        return filter(None, map(normalise, parse_raw(self._lines, self.name)))
+        return self.lines
 
     def _wraps_trees(self) -> bool:
         """An unclosed line alone is only a broken tree, which evalb drops. An indented line after it continues it."""
         return any(
             line.count("(") > line.count(")") and following[0].isspace()
-            for line, following in pairwise(line for line in self._lines if line.strip())
+            for line, following in pairwise(line for line in self.lines if line.strip())
         )
+
+
+def refuse_second_pipe(paths: list[str]) -> None:
+    if paths.count("-") > 1:
+        raise MxtorchError("standard input can be read only once; name a file in place of one '-'")
+
+
+def _is_utf8(content: bytes) -> bool:
+    """Other encodings hardly ever pass for it, but for UTF-16 with its zero bytes and ISO-2022 with its escapes."""
+    return b"\0" not in content and b"\x1b" not in content and content.decode(errors="ignore").encode() == content

@@ -1,12 +1,15 @@
 """Treebanks as they are published, read as normalised trees: files → brackets → dialect → normalise."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
+from typing import cast
 
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.text.decoding import display_name, read_lines
+from mxtorch.text.blocks import read_blocks
+from mxtorch.text.decoding import decode_lines, display_name
 from mxtorch.trees.brackets import MalformedTreeError, parse_raw
 from mxtorch.trees.dialects import DIALECTS
 from mxtorch.trees.files import treebank_files
@@ -15,42 +18,65 @@ from mxtorch.trees.tree import ROOT, Tree
 
 _SAMPLE_LINES = 20_000
 
+_OnMalformed = Callable[[MalformedTreeError], None]
+
 _log = logging.getLogger("mxtorch")
 
 
-def read_trees(*paths: str | Path, dialect: str | None = None, skip_malformed: bool = False) -> Iterator[Tree]:
+def read_trees(
+    *paths: str | Path, dialect: str | None = None, skip_malformed: bool = False, encoding: str | None = None
+) -> Iterator[Tree]:
     """The normalised trees of these files and folders, lazily and in order. The path `-` is standard input.
 
-    `dialect` is "ptb", "masc" or "psd"; by default it is told from each file. A malformed tree is an error, unless
-    `skip_malformed`, which logs a warning for each and their number at the end. A tree with no words is left out.
+    `dialect` is "ptb", "masc" or "psd", and `encoding` a name such as "cp1251"; by default each is told from each file.
+    A malformed tree is an error, unless `skip_malformed`, which logs a warning for each and their number at the end.
+    A tree with no words is left out.
     """
     if dialect is not None and dialect not in DIALECTS:
         raise MxtorchError(f"unknown dialect {dialect!r}; {suggest(dialect, DIALECTS)}")
+    with _malformed_trees(skip_malformed) as on_malformed:
+        for path in paths:
+            is_folder, is_empty = str(path) not in ("-", "") and Path(path).is_dir(), True
+            for file in treebank_files(Path(path)) if is_folder else [path]:
+                name = display_name(file)
+                lines = decode_treebank(read_blocks(file, name), name, encoding)
+                for tree in _read_lines(lines, name, dialect, on_malformed):
+                    is_empty = False
+                    yield tree
+            if is_folder and is_empty:
+                raise MxtorchError(
+                    f"{path}: no trees in this folder; name one with bracketed files such as .mrg or .ptb"
+                )
+
+
+def parse_trees(lines: Iterable[str], name: str, dialect: str | None, skip_malformed: bool) -> Iterator[Tree]:
+    """`read_trees` for the lines of one file, which messages call `name`."""
+    with _malformed_trees(skip_malformed) as on_malformed:
+        yield from _read_lines(iter(lines), name, dialect, on_malformed)
+
+
+def decode_treebank(blocks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
+    lines = decode_lines(blocks, name, encoding, other_cure=", or name its encoding with --encoding")
+    return cast(Iterator[str], lines)
+
+
+@contextmanager
+def _malformed_trees(skip: bool) -> Iterator[_OnMalformed]:
     skipped = 0
 
     def on_malformed(error: MalformedTreeError) -> None:
         nonlocal skipped
-        if not skip_malformed:
+        if not skip:
             raise MalformedTreeError(f"{error}, or pass --skip-malformed") from None
         skipped += 1
         _log.warning("skipped %s", error)
 
-    for path in paths:
-        is_folder, is_empty = str(path) not in ("-", "") and Path(path).is_dir(), True
-        for file in treebank_files(Path(path)) if is_folder else [path]:
-            for tree in _read_file(file, dialect, on_malformed):
-                is_empty = False
-                yield tree
-        if is_folder and is_empty:
-            raise MxtorchError(f"{path}: no trees in this folder; name one with bracketed files such as .mrg or .ptb")
+    yield on_malformed
     if skipped:
         _log.warning("skipped %d malformed %s", skipped, "tree" if skipped == 1 else "trees")
 
 
-def _read_file(
-    path: str | Path, dialect: str | None, on_malformed: Callable[[MalformedTreeError], None]
-) -> Iterator[Tree]:
-    name, lines = display_name(path), read_lines(path)
+def _read_lines(lines: Iterator[str], name: str, dialect: str | None, on_malformed: _OnMalformed) -> Iterator[Tree]:
     head = list(islice(lines, _SAMPLE_LINES))
     sample = "\n".join(head)
     chosen = DIALECTS[dialect] if dialect else next(each for each in DIALECTS.values() if each.recognises(name, sample))

@@ -74,6 +74,22 @@ def test_a_published_folder_against_standard_input(figures, write, rules, monkey
     assert figures(folder, "-", *(["--evalb", rules] if evalb else []))["f1"] == 40
 
 
+@pytest.mark.parametrize("evalb", [False, True])
+def test_a_pipe_is_read_like_a_file(figures, write, rules, monkeypatch, evalb):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("( (NP (N broken)\n( (NP (N a) (C 0)))\n"))
+    options = ["--dialect", "psd", "--skip-malformed", *(["--evalb", rules] if evalb else [])]
+    assert figures(write("gold", "(NP (N a))"), "-", *options)["f1"] == 100
+
+
+@pytest.mark.parametrize("gold_name", ["gold", "bank/gold"])
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-8"])
+def test_an_encoding_is_named_for_the_files_that_need_it(figures, refusal, write, tmp_path, gold_name, encoding):
+    write(gold_name, "(NP (N собака))", encoding="cp1251")
+    files = tmp_path / gold_name.split("/")[0], write("predicted", "(NP (N собака))", encoding=encoding)
+    assert "--encoding" in refusal(*files)
+    assert figures(*files, "--encoding", "cp1251")["f1"] == 100
+
+
 def test_best_of_n_and_fallbacks(cli, figures, write):
     gold = write("gold", GOLD, GOLD)
     predicted = write(

@@ -33,6 +33,12 @@ def test_dialect(cli, file):
     assert cli("treebank", file, "--to", "tokens", "--dialect", "psd") == (0, "a\n", "")
 
 
+def test_encoding(cli, file):
+    file.write_text("(NP (N 東京))", encoding="euc_jp")
+    assert cli("treebank", file, "--to", "tokens", "--encoding", "euc_jp") == (0, "東京\n", "")
+    assert "unknown encoding" in cli("treebank", file, "--encoding", "japanese-ish")[2]
+
+
 def test_malformed_trees_stop_the_command_or_are_counted(cli, file):
     file.write_text("(NP (NN a)\n(UH hi)\n")
     status, out, err = cli("treebank", file)
