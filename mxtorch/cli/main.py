@@ -19,6 +19,7 @@ VERBS = {
     "parse": "parse text, or a column of a table",
     "train": "train a model on a treebank",
     "eval": "score predicted trees against gold trees",
+    "compare": "compare parsers: scores, speed and significance",
     "treebank": "print a treebank's normalised trees, words or counts",
     "download": "fetch a treebank from its publisher",
     "explain": "show why the parser took each action",

@@ -70,8 +70,7 @@ def check_words(gold: Tree, predicted: Tree, name: str) -> None:
 
 def count(gold: Tree, predicted: Tree) -> Counts:
     """Compare two trees over the same words."""
-    gold_tags = gold.tags
-    scored = [tag not in PUNCTUATION for tag in gold_tags]
+    gold_tags, scored = gold.tags, scored_words(gold)
     expected, found = scored_brackets(gold, scored), scored_brackets(predicted, scored)
     return Counts(
         length=len(scored),
@@ -85,13 +84,23 @@ def count(gold: Tree, predicted: Tree) -> Counts:
     )
 
 
+def scored_words(gold: Tree) -> list[bool]:
+    return [tag not in PUNCTUATION for tag in gold.tags]
+
+
 def scored_brackets(tree: Tree, scored: Sequence[bool]) -> list[Bracket]:
-    """The brackets that count, with positions among the `scored` words. One that holds none of them is left out."""
+    """The brackets that count."""
+    return list(filter(None, scored_forms(tree, scored)))
+
+
+def scored_forms(tree: Tree, scored: Sequence[bool]) -> list[Bracket | None]:
+    """Each of `tree.brackets()` with positions among the `scored` words; None for the root, or if it holds none."""
     position = list(accumulate(scored, initial=0))
     return [
         (SAME_LABEL.get(label, label), position[start], position[end])
-        for label, start, end in tree.brackets()
         if label != ROOT and position[start] < position[end]
+        else None
+        for label, start, end in tree.brackets()
     ]
 
 
