@@ -1,0 +1,1 @@
+"""Other parsers to compare with. Each implements `core.system.System`."""
