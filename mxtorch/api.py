@@ -1,21 +1,25 @@
 """`load` and `train`, with the one table from a system's name to its code."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import torch
 
-from mxtorch.core.checkpoint import Checkpoint
-from mxtorch.core.collector import paused_collector
+from mxtorch.baselines.span import training as span
+from mxtorch.baselines.span.model import SpanParser
+from mxtorch.core.checkpoint import Checkpoint, name_run
 from mxtorch.core.config import read_config
 from mxtorch.core.devices import choose_device
+from mxtorch.core.distributed import joined
 from mxtorch.core.folder import Stored, check_writable, read_folder
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import Job, System
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.ratnaparkhi import training as ratnaparkhi
 from mxtorch.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.trees.packed import PackedTrees
 from mxtorch.trees.tree import Tree
 
 Config = str | Path | Mapping[str, Any]
@@ -27,7 +31,10 @@ class _Entry(NamedTuple):
     open: Callable[[Stored, torch.device], System]
 
 
-SYSTEMS = {"ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open)}
+SYSTEMS = {
+    "ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open),
+    "span": _Entry(span.check_config, span.train, SpanParser.open),
+}
 
 _BUNDLED = Path(__file__).with_name("models")
 
@@ -66,6 +73,7 @@ def train(
 
     `config` is the name of a bundled config, a TOML file or a mapping, and `overrides` replaces its values by dotted
     keys, as in `{"training.iterations": 5}`. `dev` trees are scored during training, and decide when it stops.
+    Under `torchrun`, every process must make the same call: they share the work, and each gets the parser.
     """
     return run_training(config, trees, dev, overrides, device)
 
@@ -83,17 +91,22 @@ def run_training(
     table, source = read_config(config, overrides), "config" if isinstance(config, Mapping) else f"config {config}"
     entry = _entry(table.get("system", "ratnaparkhi"), source)
     entry.check_config(table, source)
-    chosen = choose_device(device)
-    if out:
-        check_writable(out)
-    train_trees, dev_trees = _listed(trees), _listed(() if dev is None else dev)
-    if not train_trees:
-        raise MxtorchError("there are no trees to train on")
-    checkpoint = Checkpoint(out, table, [train_trees, dev_trees], resume=resume) if out else None
-    parser = Parser(entry.train(Job(table, train_trees, dev_trees, chosen, checkpoint)))
-    if out and checkpoint:
-        parser.save(out)
-        checkpoint.remove()
+    with joined(choose_device(device)) as (group, chosen):
+        if out and group.rank == 0:
+            check_writable(out)
+        train_trees, dev_trees = _packed(trees), _packed(() if dev is None else dev)
+        if not train_trees:
+            raise MxtorchError("there are no trees to train on")
+        run = name_run(table, [train_trees, dev_trees])
+        if len(set(group.gather(run))) > 1:
+            raise MxtorchError("the processes were given different trees or configs; give each the whole treebank")
+        checkpoint = Checkpoint(out, run, resume=resume, group=group) if out else None
+        parser = Parser(entry.train(Job(table, train_trees, dev_trees, chosen, checkpoint, group)))
+        if out and checkpoint and group.rank == 0:
+            parser.save(out)
+            checkpoint.remove()
+            logging.getLogger("mxtorch").info("Saved the model in %s", out)
+        group.gather(None)  # no rank goes on before the model is saved
     return parser
 
 
@@ -103,10 +116,12 @@ def _entry(system: object, source: str) -> _Entry:
     return SYSTEMS[system]
 
 
-def _listed(trees: Iterable[Tree]) -> list[Tree]:
-    with paused_collector():
-        listed: list[Any] = list(trees) if isinstance(trees, Iterable) and not isinstance(trees, str) else [trees]
-    for tree in listed:
-        if not isinstance(tree, Tree):
-            raise MxtorchError(f"training takes trees, but got {tree!r:.60}; read files with mxtorch.read_trees")
-    return listed
+def _packed(trees: Iterable[Tree]) -> PackedTrees:
+    given: Iterable[object] = trees if isinstance(trees, Iterable) and not isinstance(trees, str) else [trees]
+    return PackedTrees(map(_checked, given))
+
+
+def _checked(tree: object) -> Tree:
+    if not isinstance(tree, Tree):
+        raise MxtorchError(f"training takes trees, but got {tree!r:.60}; read files with mxtorch.read_trees")
+    return tree

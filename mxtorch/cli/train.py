@@ -1,10 +1,9 @@
 """Train a model on a treebank."""
 
 import argparse
-import logging
 from pathlib import Path
 
-from mxtorch.cli.options import add_compute_options, add_treebank_options, use_threads
+from mxtorch.cli.options import add_compute_options, add_treebank_options, treebank_options, use_threads
 from mxtorch.trees.reader import read_trees
 
 
@@ -30,8 +29,7 @@ def run(args: argparse.Namespace) -> int:
     from mxtorch.core.config import parse_override
 
     use_threads(args)
-    trees = read_trees(*args.train, dialect=args.dialect, skip_malformed=args.skip_malformed)
-    dev = read_trees(*args.dev, dialect=args.dialect, skip_malformed=args.skip_malformed) if args.dev else None
+    trees = read_trees(*args.train, **treebank_options(args))
+    dev = read_trees(*args.dev, **treebank_options(args)) if args.dev else None
     run_training(args.config, trees, dev, dict(map(parse_override, args.set)), args.device, args.out, args.resume)
-    logging.getLogger("mxtorch").info("Saved the model in %s", args.out)
     return 0

@@ -8,33 +8,42 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mxtorch.core.config import Table
+from mxtorch.core.distributed import ALONE, Group
 from mxtorch.core.folder import Stored, check_writable, read_folder, write_folder
 from mxtorch.errors import MxtorchError
-from mxtorch.trees.tree import Tree
+from mxtorch.trees.packed import PackedTrees
 
 log = logging.getLogger("mxtorch")
 
 
-class Checkpoint:
-    """A folder beside the model's own, so that no unfinished run touches a finished model."""
+def name_run(config: Table, treebanks: Iterable[PackedTrees]) -> str:
+    """A name that two runs share only if they have the same config and the same trees."""
+    described = json.dumps([config, [trees.digest() for trees in treebanks]], sort_keys=True, default=str)
+    return hashlib.sha256(described.encode()).hexdigest()
 
-    def __init__(self, out: Path, config: Table, treebanks: Iterable[Iterable[Tree]], *, resume: bool) -> None:
+
+class Checkpoint:
+    """A folder beside the model's own, so that no unfinished run touches a finished model.
+
+    Every rank has what was `resumed`, but only rank 0 touches the folder.
+    """
+
+    def __init__(self, out: Path, run: str, *, resume: bool, group: Group = ALONE) -> None:
         out = out.resolve()
         self.folder = out.parent / f"{out.name}.checkpoint"
-        check_writable(self.folder)
-        digest = hashlib.sha256(json.dumps(config, sort_keys=True, default=str).encode())
-        for trees in treebanks:
-            digest.update("\n".join([*map(str, trees), ""]).encode(errors="replace") + b"\0")
-        self._run = digest.hexdigest()
-        self.resumed = self._read() if resume else None
+        self._run, self._writes = run, group.rank == 0
+        if self._writes:
+            check_writable(self.folder)
+        self.resumed = group.broadcast(self._read() if resume and self._writes else None)
         if not resume and self.folder.exists():
             log.warning("%s holds an unfinished run, which this one will replace; --resume continues it", self.folder)
 
     def save(self, stored: Stored) -> None:
-        write_folder(self.folder, Stored({"checkpoint_of": self._run, **stored.description}, stored.tensors))
+        if self._writes:
+            write_folder(self.folder, Stored({"checkpoint_of": self._run, **stored.description}, stored.tensors))
 
     def remove(self) -> None:
-        if (self.folder / "model.json").exists():
+        if self._writes and (self.folder / "model.json").exists():
             shutil.rmtree(self.folder)
 
     def _read(self) -> Stored | None:

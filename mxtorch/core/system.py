@@ -7,6 +7,7 @@ import torch
 
 from mxtorch.core.checkpoint import Checkpoint
 from mxtorch.core.config import Table
+from mxtorch.core.distributed import ALONE, Group
 from mxtorch.core.folder import Stored
 from mxtorch.core.parse import Analysis
 from mxtorch.trees.tree import Tree
@@ -22,10 +23,11 @@ class Job(NamedTuple):
     """What a system's `train` function is given."""
 
     config: Table
-    trees: Sequence[Tree]
+    trees: Sequence[Tree]  # all of them, on every rank; reading one builds it anew, so hold what is needed twice
     dev: Sequence[Tree]
     device: torch.device
     checkpoint: Checkpoint | None
+    group: Group = ALONE  # every rank trains on its own share, and returns the same model
 
 
 class System(Protocol):

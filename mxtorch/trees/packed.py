@@ -1,0 +1,56 @@
+"""A whole treebank in memory, in a small part of the room that its `Tree` objects would take."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from typing import overload
+
+from mxtorch.trees.tree import Tree, _unflatten
+
+
+class PackedTrees(Sequence[Tree]):
+    """Each distinct node is kept once, and a tree is the numbers of its nodes. It is built anew whenever it is read.
+
+    >>> trees = PackedTrees(Tree("NP", [Tree("NN", word=word)]) for word in ("dog", "cat", "dog"))
+    >>> len(trees), list(trees[1:])
+    (3, [<Tree (NP (NN cat))>, <Tree (NP (NN dog))>])
+    """
+
+    def __init__(self, trees: Iterable[Tree]) -> None:
+        numbers: dict[tuple[str, str | None, int], int] = {}
+        self._trees = [
+            array("i", [numbers.setdefault(node, len(numbers)) for node in tree._flatten()]) for tree in trees
+        ]
+        self._nodes = list(numbers)
+
+    def __len__(self) -> int:
+        return len(self._trees)
+
+    def __iter__(self) -> Iterator[Tree]:
+        return map(self._unpack, self._trees)
+
+    @overload
+    def __getitem__(self, place: int) -> Tree: ...
+
+    @overload
+    def __getitem__(self, place: slice) -> PackedTrees: ...
+
+    def __getitem__(self, place: int | slice) -> Tree | PackedTrees:
+        if not isinstance(place, slice):
+            return self._unpack(self._trees[place])
+        part = copy.copy(self)
+        part._trees = self._trees[place]
+        return part
+
+    def digest(self) -> str:
+        """The same for treebanks that were packed from the same trees in the same order."""
+        digest = hashlib.sha256(ascii(self._nodes).encode())
+        for numbers in self._trees:
+            digest.update(numbers)
+        return digest.hexdigest()
+
+    def _unpack(self, numbers: Iterable[int]) -> Tree:
+        return _unflatten([self._nodes[number] for number in numbers])
