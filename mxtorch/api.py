@@ -57,6 +57,8 @@ def open_system(model: str | Path, device: str | torch.device | None) -> System:
     try:
         return entry.open(stored, chosen)
     except (MxtorchError, KeyError, IndexError, TypeError, ValueError) as error:
+        if isinstance(error.__cause__, ImportError):  # the model is whole, but needs an extra
+            raise
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise MxtorchError(f"{folder}: the model is damaged ({cause}); copy or train it again") from error
 
