@@ -41,7 +41,8 @@ def compare_systems(args: argparse.Namespace) -> None:
     finally:  # a reader that stops early, as `head` does, must not cost the page
         if args.report:
             with replacing(args.report) as file:
-                file.write(report_page(comparison, source.name).encode())
+                treebank = "/".join(Path(source.name).parts[-2:])  # a page gets passed on, so not the whole path
+                file.write(report_page(comparison, treebank).encode())
 
 
 def _check_report(report: Path, inputs: Sequence[str]) -> None:

@@ -42,7 +42,7 @@ def read_contenders(arguments: Sequence[str]) -> list[Contender]:
 
 
 def _default_name(contender: Contender, path: str) -> str:
-    settings = ", ".join(filter(None, [contender.search, contender.beam and f"beam {contender.beam}"]))
+    settings = ", ".join(filter(None, [contender.search, f"beam {contender.beam}" if contender.beam else ""]))
     return display_name(path) + (f" ({settings})" if settings else "")
 
 

@@ -13,7 +13,6 @@ from mxtorch.evaluation.comparison.figures import compare
 from mxtorch.evaluation.comparison.page import report_page
 from mxtorch.evaluation.comparison.plot import speed_plot
 from mxtorch.evaluation.comparison.tables import Table
-from mxtorch.evaluation.scores import Counts
 from mxtorch.evaluation.sources import Source
 from mxtorch.trees.reader import parse_tree
 
@@ -147,11 +146,12 @@ def test_marks_follow_the_scoring():
 
 
 def test_the_most_different_sentences_come_first_unless_too_long_to_read():
-    def system(*matched):
-        return [Counts(length, 9, 9, m) for length, m in zip([5, 5, 99, 5], matched, strict=True)]
+    def trees(*labels):
+        return [f"({a} ({b} {'(NN ha) ' * words}))" for (a, b), words in zip(labels, [5, 5, 5, 31, 5], strict=True)]
 
-    assert most_different([system(1, 9, 9, 2), system(1, 8, 0, 7)], 10) == [3, 1, 2]
-    assert most_different([system(1, 9, 9, 2)], 1) == [0]
+    gold, first, second = trees(*["AB"] * 5), trees("XX", "XB", "AB", "AB", "XX"), trees("XX", "YB", "AX", "XX", "AB")
+    assert most_different(compared(gold, first, second), 10) == [4, 2, 3, 1]
+    assert most_different(compared(gold, first), 2) == [0, 4]
 
 
 def test_markdown_keeps_cells_as_text():
@@ -191,7 +191,7 @@ def test_the_page_keeps_names_labels_and_words_as_text():
 def test_the_page_marks_each_error_and_says_when_there_is_no_difference():
     classes = Page(report_page(compared([GOLD], [GOLD], [WRONG]), "dev")).classes
     assert (classes.count("wrong"), classes.count("missed"), classes.count("unknown")) == (1, 2, 2)
-    assert "same number of errors" in report_page(compared([GOLD], [WRONG], [WRONG]), "dev")
+    assert "same brackets" in report_page(compared([GOLD], [WRONG], [WRONG]), "dev")
     assert "There are none" in report_page(compared(["(UH hi)"], ["(UH hi)"]), "dev")
 
 

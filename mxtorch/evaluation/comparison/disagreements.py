@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from mxtorch.evaluation.comparison.figures import Comparison
 from mxtorch.evaluation.parseval import scored_forms, scored_words
-from mxtorch.evaluation.scores import Counts
 from mxtorch.trees.drawing import Mark
 from mxtorch.trees.tree import Bracket, Tree
 
@@ -12,16 +12,17 @@ READABLE = 30
 """The most words in a sentence whose drawing can be taken in. Longer ones would otherwise always differ most."""
 
 
-def most_different(systems: Sequence[Sequence[Counts]], limit: int) -> list[int]:
+def most_different(comparison: Comparison, limit: int) -> list[int]:
     """Sentences by how many more wrong and missed brackets the worst system has than the best; readable ones first.
 
     A lone system is held against the gold trees.
     """
     ranked = []
-    for index, counts in enumerate(zip(*systems, strict=True)):
+    for index, counts in enumerate(zip(*comparison.counts, strict=True)):
         errors = [each.gold + each.predicted - 2 * each.matched for each in counts]
-        if spread := max(errors) - (min(errors) if len(errors) > 1 else 0):
-            ranked.append((counts[0].length > READABLE, -spread, index))
+        spread = max(errors) - (min(errors) if len(errors) > 1 else 0)
+        if spread or (errors[0] and len({tuple(each.trees[index].brackets()) for each in comparison.entries}) > 1):
+            ranked.append((not spread, counts[0].length > READABLE, -spread, index))
     return [index for *_, index in sorted(ranked)[:limit]]
 
 

@@ -26,8 +26,9 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2rem 0.6rem; border-bottom: 1px solid #8884; text-align: right; white-space: nowrap; }
 th:first-child { padding-left: 0; text-align: left; }
 tbody th { font-weight: normal; }
-.bar { min-width: 4rem; background: linear-gradient(#4493f840 0 0) left / var(--f1) 70% no-repeat content-box; }
+.bar { min-width: 4rem; background: linear-gradient(#4493f840 0 0) right / var(--bar) 70% no-repeat content-box; }
 .best { font-weight: bold; }
+.plot { max-width: 100%; height: auto; }
 .plot text { fill: currentColor; }
 .plot path { fill: none; stroke: #2f81f7; }
 .plot .grid { stroke: #8883; }
@@ -83,15 +84,15 @@ def _bars(scores: Sequence[float | None]) -> Iterator[str]:
     known = [score for score in scores if score is not None]
     for score in scores:
         best = " best" if score == max(known) > min(known) else ""
-        yield "" if score is None else f' class="bar{best}" style="--f1: {score:.0f}%"'
+        yield "" if score is None else f' class="bar{best}" style="--bar: {0.04 * score:.2f}rem"'
 
 
 def _examples(comparison: Comparison) -> Iterator[str]:
     alone = len(comparison.entries) == 1
     yield f"<h2>{'The sentences with most errors' if alone else 'Where the systems differ most'}</h2>"
-    chosen = most_different(comparison.counts, EXAMPLES)
+    chosen = most_different(comparison, EXAMPLES)
     if not chosen:
-        yield f"<p>{'There are none.' if alone else 'In every sentence they make the same number of errors.'}</p>"
+        yield f"<p>{'There are none.' if alone else 'They give the same brackets for every sentence.'}</p>"
         return
     order = "" if alone else "Sentences are ranked by how many more errors the worst system makes than the best. "
     yield (

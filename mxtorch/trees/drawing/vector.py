@@ -94,7 +94,7 @@ def _box(place: Place, floor: int) -> str:
     if isinstance(place.mark, str):
         kind, paint = str(place.mark), _BOXES[place.mark]
     else:
-        kind, paint = "confidence", f'fill="#d4890b" fill-opacity="{0.6 * (1 - (place.mark or 0)):z.2f}"'
+        kind, paint = "confidence", f'fill="#d4890b" fill-opacity="{0.45 * (1 - (place.mark or 0)):z.2f}"'
     width, top = place.own_width - 4, floor - place.level * _ROW + _STEM_FOOT
     size = f'width="{width}" height="{_STEM_TOP - _STEM_FOOT}"'
     return f'<rect class="{kind}" x="{place.x - width // 2}" y="{top}" {size} rx="4" {paint}/>\n'
