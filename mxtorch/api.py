@@ -14,6 +14,7 @@ from mxtorch.core.config import read_config
 from mxtorch.core.devices import choose_device
 from mxtorch.core.distributed import joined
 from mxtorch.core.folder import Stored, check_writable, read_folder
+from mxtorch.core.handle import Contents, Handle, Reference, Source, digest_of
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import Job, System
 from mxtorch.errors import MxtorchError, suggest
@@ -41,12 +42,12 @@ _BUNDLED = Path(__file__).with_name("models")
 
 def load(model: str | Path = "english", *, device: str | torch.device | None = None) -> Parser:
     """Open a bundled model by its name, or a model folder. `device` is by default the best available."""
-    return Parser(open_system(model, device))
+    reference = _reference(model)
+    return Parser(Handle(open_system(model, device), _reopen, reference, device))
 
 
 def open_system(model: str | Path, device: str | torch.device | None) -> System:
-    chosen = choose_device(device)
-    bundled = {path.parent.name: path.parent for path in _BUNDLED.glob("*/model.json")}
+    chosen, bundled = choose_device(device), _bundled()
     folder = bundled[model] if isinstance(model, str) and model in bundled else Path(model).expanduser()
     if not folder.exists():
         raise MxtorchError(f"{model}: no such model; name a model folder, or a bundled model: {', '.join(bundled)}")
@@ -61,6 +62,31 @@ def open_system(model: str | Path, device: str | torch.device | None) -> System:
             raise
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise MxtorchError(f"{folder}: the model is damaged ({cause}); copy or train it again") from error
+
+
+def _bundled() -> dict[str, Path]:
+    return {path.parent.name: path.parent for path in _BUNDLED.glob("*/model.json")}
+
+
+def _reference(model: str | Path) -> Reference | None:
+    """What names `model`, as it is now, in any process. None if there is no such model."""
+    name = model if isinstance(model, str) and model in _bundled() else str(Path(model).expanduser().absolute())
+    index = _bundled().get(name, Path(name)) / "model.json"
+    return Reference(name, digest_of(index.read_bytes())) if index.is_file() else None
+
+
+def _reopen(source: Source, device: str | torch.device | None) -> System:
+    """The system of a parser that was pickled."""
+    if isinstance(source, Contents):
+        stored = source.stored()
+        return _entry(stored.description["system"], "the pickled parser").open(stored, choose_device(device))
+    system = open_system(source.model, device) if _reference(source.model) == source else None
+    if system is None or _reference(source.model) != source:  # asked again, since training may be saving there now
+        raise MxtorchError(
+            f"{source.model}: the model has changed or gone since this parser was loaded, or this machine cannot "
+            "see it; load it again, or send mxtorch.integrations.ray.portable(parser)"
+        )
+    return system
 
 
 def train(
@@ -103,7 +129,8 @@ def run_training(
         if len(set(group.gather(run))) > 1:
             raise MxtorchError("the processes were given different trees or configs; give each the whole treebank")
         checkpoint = Checkpoint(out, run, resume=resume, group=group) if out else None
-        parser = Parser(entry.train(Job(table, train_trees, dev_trees, chosen, checkpoint, group)))
+        system = entry.train(Job(table, train_trees, dev_trees, chosen, checkpoint, group))
+        parser = Parser(Handle(system, _reopen, device=device))
         if out and checkpoint and group.rank == 0:
             parser.save(out)
             checkpoint.remove()

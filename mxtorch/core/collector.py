@@ -7,10 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def paused_collector() -> Iterator[None]:
-    enabled = gc.isenabled()
+    if not gc.isenabled():  # whoever paused it, perhaps another thread, may resume it at any moment
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if enabled:
-            gc.enable()
+        gc.enable()

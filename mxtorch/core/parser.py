@@ -6,12 +6,14 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat, zip_longest
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from mxtorch.core.batching import fill
 from mxtorch.core.collector import paused_collector
 from mxtorch.core.folder import write_folder
+from mxtorch.core.handle import Handle
 from mxtorch.core.parse import Analysis, Parse
 from mxtorch.core.system import Options, System
 from mxtorch.errors import MxtorchError, suggest
@@ -30,10 +32,12 @@ class Parser:
 
     All ways to parse take the same options. `search` names one of the model's presets, and `beam` replaces that
     preset's K. `nbest` is the most parses to keep in `Parse.nbest`, and never changes which is first.
+
+    Threads may share a parser. It pickles as the name of its folder or, if it was not loaded, as the model's bytes.
     """
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    def __init__(self, system: System | Handle) -> None:
+        self._handle = system if isinstance(system, Handle) else Handle(system)
         self._room: dict[Options, float] = {}  # the words that a batch may hold, where memory has run out
 
     def parse(
@@ -73,6 +77,13 @@ class Parser:
     def save(self, folder: str | Path) -> None:
         """Write the model to `folder`, whole or not at all."""
         write_folder(Path(folder), self._system.store())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parser, (self._handle,)
+
+    @property
+    def _system(self) -> System:
+        return self._handle.system
 
     def _options(self, search: str, beam: int | None, nbest: int) -> Options:
         if search not in self._system.searches:
