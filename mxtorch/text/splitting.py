@@ -28,11 +28,6 @@ def split_lazily(document: str) -> Iterator[Sentence]:
     return _split(match[0] for match in _LINE.finditer(document))
 
 
-def split_stream(lines: Iterable[str]) -> Iterator[Sentence]:
-    r"""The sentences of `"\n".join(lines)`, lazily. One that is past the limits is given too, for others to refuse."""
-    return _split(line + "\n" for line in lines)
-
-
 def _split(lines: Iterable[str]) -> Iterator[Sentence]:
     held: list[str] = []  # the text from `base` to `position`, whose sentences are not yet given
     base = position = 0

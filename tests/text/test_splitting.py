@@ -1,12 +1,12 @@
 import json
-from itertools import count, groupby, islice
+from itertools import groupby, islice
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mxtorch.text import splitting
-from mxtorch.text.splitting import split_sentences, split_stream
+from mxtorch.text.splitting import split_lazily, split_sentences
 from mxtorch.text.tokenising import tokenise
 
 # A bar marks the start of a sentence.
@@ -56,8 +56,6 @@ def test_sentences_are_slices_that_hold_every_token(document):
         assert document.startswith(sentence.text, sentence.base)
         assert all(map(document.startswith, sentence.tokens, sentence.starts))
     assert "".join(token for each in sentences for token in each.tokens) == "".join(tokenise(document).tokens)
-    lines = document.replace("\r", "\n").split("\n")
-    assert list(split_stream(lines)) == split_sentences("\n".join(lines))
 
 
 @pytest.mark.parametrize("space", [" ", "\n"])
@@ -70,16 +68,9 @@ def test_the_size_of_a_block_changes_nothing(monkeypatch, space):
         assert split_sentences(document) == whole
 
 
-def test_an_endless_paragraph_streams():
-    read = count()
-    sentences = list(islice(split_stream("It is late. We" for _ in read), 3))
-    assert [each.text for each in sentences] == ["It is late.", "We\nIt is late.", "We\nIt is late."]
-    assert next(read) < 2000
-
-
 def test_an_endless_sentence_is_cut(monkeypatch):
     monkeypatch.setattr(splitting, "LONGEST_SENTENCE", 20_000)
-    first, second = islice(split_stream("and on" for _ in count()), 2)
+    first, second = islice(split_lazily("and on\n" * 50_000), 2)
     assert 20_000 <= len(first.text) == second.base - 1 < 50_000
 
 
