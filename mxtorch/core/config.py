@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
@@ -95,7 +96,10 @@ def _check_keys(value: object, expected: Any, prefix: str) -> None:
     """msgspec refuses an unknown key too, but suggests no other."""
     if not isinstance(value, Mapping):
         return
-    if get_origin(expected) is dict:
+    if isinstance(expected, UnionType):
+        for each in get_args(expected):
+            _check_keys(value, each, prefix)
+    elif get_origin(expected) is dict:
         for key, item in value.items():
             _check_keys(item, get_args(expected)[1], f"{prefix}{key}.")
     elif isinstance(expected, type) and issubclass(expected, Section):

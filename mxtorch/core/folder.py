@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import safetensors.torch
+import torch
 from torch import Tensor
 
 from mxtorch.errors import MxtorchError
@@ -65,7 +66,8 @@ def read_folder(folder: Path) -> Stored:
         content = path.read_bytes()
         if _checksum(content) != named[1]:
             raise MxtorchError(f"{path}: the file is cut short or damaged; copy the model again")
-        tensors[name] = safetensors.torch.load(content)
+        with torch.device("cpu"):  # an empty tensor would take the default device
+            tensors[name] = safetensors.torch.load(content)
     return Stored(description, tensors)
 
 

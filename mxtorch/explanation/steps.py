@@ -61,6 +61,9 @@ def contributions(model: Model, state: State, action: str, runner_up: str) -> li
         for template, key in model.predicates(state)
         if key in weights and (weight := weights[key][mine] - weights[key][theirs])
     ]
+    dense = model.encoder_logits(state)
+    if weight := dense[mine] - dense[theirs]:
+        found.append(Contribution("the encoder, which reads the whole sentence", weight))
     return sorted(found, key=lambda each: -abs(each.weight))
 
 

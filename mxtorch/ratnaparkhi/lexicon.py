@@ -31,6 +31,7 @@ Integers = NDArray[np.int32]
 class Words(NamedTuple):
     """A batch of sentences, ready for the first pass."""
 
+    sentences: Sentences  # normalised
     lengths: Tensor  # [S]
     tokens: Token  # [N], not yet linked to each other
     choices: Tensor  # [rows, tags] the masks to which `tokens.choices` points
@@ -114,15 +115,18 @@ class Lexicon:
 
     def encode(self, sentences: Sentences, tags: Integers | None, device: torch.device) -> Words:
         """A batch as tensors. `tags` [N] holds the number of each given tag, or -1 where the model is to choose."""
-        text = list(chain.from_iterable(map(self.normalise, sentences)))
+        sentences = list(map(self.normalise, sentences))
+        text = list(chain.from_iterable(sentences))
         distinct = {word: row for row, word in enumerate(dict.fromkeys(text))}
         fields, allowed = self.describe(list(distinct))
         rows = _look_up(distinct, text)
         columns = fields.take(rows, axis=1)
+        columns[Token._fields.index("place")] = np.arange(1, len(text) + 1)
         if tags is not None:
             columns[Token._fields.index("choices")] = np.where(tags < 0, rows, len(allowed) + tags)
             allowed = np.concatenate([allowed, np.eye(allowed.shape[1], dtype=bool)])
         return Words(
+            sentences=sentences,
             lengths=torch.tensor([len(sentence) for sentence in sentences], device=device),
             tokens=Token(*torch.from_numpy(columns).to(device)),
             choices=torch.from_numpy(np.where(allowed, np.float32(0), np.float32(-np.inf))).to(device),

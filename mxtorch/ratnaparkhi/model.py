@@ -19,6 +19,7 @@ from mxtorch.maxent.layer import MaxentLayer
 from mxtorch.ratnaparkhi import beam, kernels
 from mxtorch.ratnaparkhi.arena import Arena
 from mxtorch.ratnaparkhi.beam import Beam, Derivations, Select, search
+from mxtorch.ratnaparkhi.context.network import Context
 from mxtorch.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.ratnaparkhi.lexicon import Lexicon, Sentences, Words
 from mxtorch.ratnaparkhi.passes import Driver, run_passes, run_tagger
@@ -32,6 +33,7 @@ from mxtorch.ratnaparkhi.templates import STATES
 
 # Words × K in a batch. A CPU wants a step's tensors in its cache, and a GPU wants them as large as can be.
 _CPU_BUDGET, _GPU_BUDGET = 100_000, 4_000_000
+_PROJECTIONS = 4  # a word's context vectors take the room of so many hypotheses
 
 
 class RatnaparkhiParser(nn.Module):
@@ -43,6 +45,7 @@ class RatnaparkhiParser(nn.Module):
         self.tables = Tables(grammar, settings.kinds, settings.run)
         self.predicates = {name: Predicates(list(STATES[name]), settings.templates_of(name)) for name in PROCEDURES}
         self.layers: dict[str, MaxentLayer] = {}
+        self.context: Context | None = None
         self.compiled = kernels.wanted()
         self._fused: dict[str, Evidence] = {}  # copies of the layers, made at the first parse on the CPU
         for name, predicates in self.predicates.items():
@@ -68,15 +71,15 @@ class RatnaparkhiParser(nn.Module):
     def parse(
         self, sentences: Sentences, tags: Sequence[Sequence[str] | None], options: Options
     ) -> list[list[Analysis]]:
-        arena = Arena(self.device)
-        built = run_passes(arena, self.tables, self._encode(sentences, tags), self._driver(options))
+        arena, words = Arena(self.device), self._encode(sentences, tags)
+        built = run_passes(arena, self.tables, words, self._driver(words, options))
         return read_analyses(arena, self.grammar, built)
 
     @torch.inference_mode()
     def tag_distributions(self, sentences: Sentences, options: Options) -> list[Tensor]:
         """The tagger alone: for each sentence, [words, tags] probabilities, summed over its K best tag sequences."""
         words = self._encode(sentences, [None] * len(sentences))
-        tagged = run_tagger(Arena(self.device), words, self._driver(options))
+        tagged = run_tagger(Arena(self.device), words, self._driver(words, options))
         best = tagged.score.new_zeros(len(sentences))
         best.scatter_reduce_(0, tagged.sentence, tagged.score, "amax", include_self=False)
         starts, sequence = words.lengths.cumsum(0) - words.lengths, tagged.steps.owner
@@ -91,7 +94,7 @@ class RatnaparkhiParser(nn.Module):
 
     def batch_words(self, options: Options) -> int:
         budget = _CPU_BUDGET if self.device.type == "cpu" else _GPU_BUDGET
-        return budget // max(self.search_settings(options).beam, options.nbest)
+        return budget // max(self.search_settings(options).beam, options.nbest, _PROJECTIONS if self.context else 1)
 
     def store(self) -> Stored:
         description = {
@@ -101,20 +104,31 @@ class RatnaparkhiParser(nn.Module):
             "config": msgspec.to_builtins(self.settings),
         }
         layers = {name: layer.pack() for name, layer in self.layers.items()}
-        return Stored(description, {"lexicon": self.lexicon.pack(), **layers})
+        more, files = self.context.store(self.settings.features.half) if self.context else ({}, {})
+        return Stored({**description, **more}, {"lexicon": self.lexicon.pack(), **layers, **files})
 
     @classmethod
     def open(cls, stored: Stored, device: torch.device) -> RatnaparkhiParser:
+        parser = cls.open_predicates(stored)
+        if parser.settings.context:
+            parser.context = Context.open(parser.settings.context, parser.grammar, stored)
+        return parser.to(device)
+
+    @classmethod
+    def open_predicates(cls, stored: Stored) -> RatnaparkhiParser:
+        """All but the context network, on the CPU."""
         settings = validate(stored.description["config"], Settings, "config")
         grammar = msgspec.convert(stored.description["grammar"], Grammar)
         lexicon = Lexicon.unpack(settings.lexicon, stored.tensors["lexicon"], len(grammar.tags))
         parser = cls(settings, grammar, lexicon, stored.description["data"])
         for name in PROCEDURES:
             parser.set_layer(name, MaxentLayer.unpack(stored.tensors[name], len(grammar.actions[name])))
-        return parser.to(device)
+        return parser
 
-    def _driver(self, options: Options) -> Driver:
-        settings, (scorer, select) = self.search_settings(options), self._step_functions()
+    def _driver(self, words: Words, options: Options) -> Driver:
+        settings, (sparse, select) = self.search_settings(options), self._step_functions()
+        sources = [sparse, self.context.evidence(words)] if self.context else [sparse]
+        scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
 
         def drive(procedures: Sequence[Procedure], start: Beam) -> Derivations:
             # The K best of the first two passes enter the next.
@@ -123,14 +137,15 @@ class RatnaparkhiParser(nn.Module):
 
         return drive
 
-    def _step_functions(self) -> tuple[Scorer, Select]:
+    def _step_functions(self) -> tuple[Mapping[str, Evidence], Select]:
+        """The evidence of the predicates, and `select`: in torch, or on a CPU compiled."""
         layers = {name: SparseLayer(self.predicates[name], self.layers[name]) for name in PROCEDURES}
         if not self.compiled or self.device.type != "cpu":
-            return Scorer({name: [layer] for name, layer in layers.items()}), beam.select
+            return layers, beam.select
         from mxtorch.ratnaparkhi.kernels import scoring, selection
 
         self._fused = self._fused or {name: scoring.FusedLayer(*layer) for name, layer in layers.items()}
-        return Scorer({name: [layer] for name, layer in self._fused.items()}), selection.select
+        return self._fused, selection.select
 
     def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:
         numbers = None

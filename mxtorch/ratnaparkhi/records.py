@@ -47,6 +47,7 @@ class Token(NamedTuple):
     cluster: Tensor  # its class among many
     group: Tensor  # its class among few
     initial: Tensor
+    place: Tensor  # among the words of the batch, from 1
     choices: Tensor  # its row in the batch's table of legal tags
     prev: Tensor
     next: Tensor
@@ -121,5 +122,5 @@ LINKS: dict[type[Record], dict[str, type[Record]]] = {
 BY_KIND = {"kind", "holds", "passed", "remaining"}
 """Fields that a path may narrow to one kind, as in `open.holds.comma`."""
 
-PRIVATE = {"choices", "position", "words", "startable", "phrase", "priority", "unary", "verdicts"}
+PRIVATE = {"place", "choices", "position", "words", "startable", "phrase", "priority", "unary", "verdicts"}
 """Fields that run the search, and are no atoms."""

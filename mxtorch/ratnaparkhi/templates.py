@@ -90,7 +90,7 @@ def read_templates(procedure: str, lines: Iterable[str], kinds: Sequence[str]) -
     for line in lines:
         try:
             for names in _back_offs(line):
-                atoms = {name: _read_atom(procedure, name.removesuffix("?"), kinds) for name in names}
+                atoms = {name: read_atom(procedure, name.removesuffix("?"), kinds) for name in names}
                 guards = (atom for name, atom in atoms.items() if name.endswith("?"))
                 templates.setdefault(frozenset(names), Template(tuple(atoms.values()), tuple(guards)))
         except MxtorchError as error:
@@ -108,7 +108,29 @@ def _back_offs(line: str) -> list[list[str]]:
     return [[name for names in choice for name in names] for choice in product(*choices)]
 
 
-def _read_atom(procedure: str, name: str, kinds: Sequence[str]) -> Atom:
+def read_atom(procedure: str, name: str, kinds: Sequence[str]) -> Atom:
+    atom, record = _follow(procedure, name, kinds)
+    if record is not None:
+        raise MxtorchError(f"'{name}' is not yet a value; add a field such as .{'label' if record is Node else 'word'}")
+    return atom
+
+
+def read_word(procedure: str, name: str) -> Atom:
+    """The atom whose value is the `place` of the token or leaf at the end of a path.
+
+    >>> read_word("build", "t1.first").path
+    ('t0', 'next', 'first', 'token', 'place')
+    """
+    atom, record = _follow(procedure, name, [])
+    if record is Leaf:
+        atom, record = _follow(procedure, f"{name}.token", [])
+    if record is not Token:
+        raise MxtorchError(f"'{name}' is not a word; name one, as in w0 or t0.first")
+    return Atom(name, (*atom.path, "place"), (*atom.offsets, Token._fields.index("place")), None)
+
+
+def _follow(procedure: str, name: str, kinds: Sequence[str]) -> tuple[Atom, type[Record] | None]:
+    """A path, and the kind of record at its end; None if that is a value."""
     state, shorthands = STATES[procedure], SHORTHANDS[procedure]
     head, *fields = name.split(".")
     if head not in state and head not in shorthands:
@@ -127,6 +149,4 @@ def _read_atom(procedure: str, name: str, kinds: Sequence[str]) -> Atom:
             raise MxtorchError(f"'{name}' has no field '{field}'; {suggest(field, set(record._fields) - PRIVATE)}")
         offsets.append(record._fields.index(field))
         record = LINKS[record].get(field)
-    if record is not None:
-        raise MxtorchError(f"'{name}' is not yet a value; add a field such as .{'label' if record is Node else 'word'}")
-    return Atom(name, (root, *fields), tuple(offsets), kind)
+    return Atom(name, (root, *fields), tuple(offsets), kind), record

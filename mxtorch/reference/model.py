@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import torch
+
 from mxtorch.maxent.layer import MaxentLayer
 from mxtorch.ratnaparkhi.derivation import Derivation
 from mxtorch.ratnaparkhi.grammar import PROCEDURES
@@ -51,6 +53,7 @@ class Model:
         self.encode = Encoder(self.grammar, list(self.syntax.kinds), self.lexicon.tag_codes.tolist())
         self.templates = {name: parser.settings.templates_of(name) for name in PROCEDURES}
         self.weights = {name: Weights(layer) for name, layer in parser.layers.items()}
+        self._context = parser.context
         self._seeds = {name: [template.seed for template in each] for name, each in self.templates.items()}
         self._atoms = {
             name: {atom: atom.multiplier for template in each for atom in template.atoms}
@@ -59,6 +62,9 @@ class Model:
 
     def start(self, words: Sequence[str], choices: Sequence[Sequence[str]] | None = None) -> TagState:
         """The state before any action. `choices` lists each word's legal tags, in place of the tag dictionary."""
+        if self._context:
+            with torch.inference_mode():
+                self._projected = self._context.read(self.lexicon.encode([words], None, self._context.nothing.device))
         return TagState(self.syntax, read_tokens(words, self.lexicon, self.grammar.tags, choices))
 
     def legal(self, state: State) -> list[str]:
@@ -88,12 +94,26 @@ class Model:
             if all(terms[guard.name] for guard in template.guards)
         ]
 
+    def encoder_logits(self, state: State) -> list[float]:
+        """What a context network adds for each action, in a state of the sentence last started.
+
+        The network has no plain twin, but its inputs are read from the plain state.
+        """
+        if not self._context:
+            return [0.0] * len(self.grammar.actions[state.procedure])
+        words, labels = self._context.settings.atoms_of(state.procedure)
+        atoms = [[self.encode(self.value(state, atom)) for atom in words + labels]]
+        with torch.inference_mode():
+            logits = self._context.head(state.procedure)(self._projected, self._projected.new_tensor(atoms).long())
+        return (self._context.settings.weight * logits[0]).tolist()
+
     def log_probs(self, state: State) -> dict[str, float]:
         """log q(a | b) for each legal action: equation 1, normalised over those actions."""
         weights = self.weights[state.procedure]
         rows = [weights[key] for _, key in self.predicates(state) if key in weights]
+        rows.append(self.encoder_logits(state))
         logits = {
-            action: sum([row[column] for row in rows], 0.0)
+            action: sum([row[column] for row in rows])
             for column, action in enumerate(self.grammar.actions[state.procedure])
             if state.allows(action)
         }

@@ -36,6 +36,10 @@ class Token:
         return self.facts[name]
 
     @property
+    def place(self) -> int:
+        return self.position + 1
+
+    @property
     def initial(self) -> bool:
         return self.position == 0
 

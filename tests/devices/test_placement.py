@@ -15,6 +15,10 @@ from mxtorch.core.system import Options
 SMALL = {
     "paper": {"training.iterations": 2, "training.check_every": 1, "training.correction": True},
     "rich": {"training.iterations": 2, "lexicon.folds": 2, "lexicon.clusters": 8, "lexicon.groups": 4},
+    "context": {
+        **{"training.iterations": 1, "lexicon.folds": 2, "lexicon.clusters": 8, "lexicon.groups": 4},
+        **{"context.training.epochs": 1, "context.width": 8, "context.hidden": 8},
+    },
 }
 KERNELS = ["CUDA", "CompositeExplicitAutograd", "CompositeExplicitAutogradNonFunctional", "CompositeImplicitAutograd"]
 

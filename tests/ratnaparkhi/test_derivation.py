@@ -24,8 +24,8 @@ BARE = read_config("paper", {f"templates.{name}": ["bias"] for name in ("tag", "
 
 def illegal_gold_actions(treebank):
     parser, examples = prepare(check_config(BARE, "config"), treebank, torch.device("cpu"))
-    decisions = list(replay(parser, parser.lexicon, examples))
-    assert {each.procedure for each in decisions} == {"tag", "chunk", "build", "check"}
+    decisions = replay(parser, parser.lexicon, examples).decisions
+    assert {each.procedure.name for each in decisions} == {"tag", "chunk", "build", "check"}
     return sum(int((~each.legal.gather(1, each.action[:, None])).sum()) for each in decisions)
 
 

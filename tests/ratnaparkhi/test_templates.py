@@ -72,8 +72,11 @@ def firings(train_trees, procedure, template, text):
     """The gold actions at which `template` fires in a tree. The other trees see to it that few moves are forced."""
     settings = check_config(read_config("paper", {f"templates.{procedure}": [template]}), "paper")
     parser, examples = prepare(settings, [parse_tree(text), *train_trees], torch.device("cpu"))
-    [decisions] = (each for each in replay(parser, parser.lexicon, examples[:1]) if each.procedure == procedure)
-    fired = decisions.action[decisions.keys[:, 0] != NO_PREDICATE]
+    replayed = replay(parser, parser.lexicon, examples[:1])
+    [own] = (each for each in replayed.decisions if each.procedure.name == procedure)
+    fired = own.action[
+        parser.predicates[procedure].for_training(own.procedure.arena.cells, own.state)[0] != NO_PREDICATE
+    ]
     return [parser.grammar.actions[procedure][action] for action in fired]
 
 

@@ -1,0 +1,115 @@
+"""From the encoder's vectors to logits.
+
+A procedure's first hidden layer sums some words' vectors, each projected for its role, and the embeddings of some
+labels. Every word is projected for every role once, before the search, so in a step that layer is an embedding bag.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import cast
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import dropout, embedding_bag
+
+from mxtorch.core.folder import Stored
+from mxtorch.encoders.pretrained import PretrainedEncoder, load_weights
+from mxtorch.ratnaparkhi.context.reader import PretrainedReader, SmallReader, Text, input_keys
+from mxtorch.ratnaparkhi.context.settings import SMALL, ContextSettings
+from mxtorch.ratnaparkhi.grammar import PROCEDURES, Grammar
+from mxtorch.ratnaparkhi.lexicon import Words
+from mxtorch.ratnaparkhi.predicates import Atoms
+from mxtorch.ratnaparkhi.records import LENGTH_BUCKETS
+from mxtorch.ratnaparkhi.scoring import Evidence
+from mxtorch.ratnaparkhi.templates import STATES
+
+
+class Head(nn.Module):
+    """One procedure's part of the network."""
+
+    def __init__(self, settings: ContextSettings, grammar: Grammar, procedure: str) -> None:
+        super().__init__()
+        words, labels = settings.atoms_of(procedure)
+        self.atoms, self.roles = Atoms(list(STATES[procedure]), words + labels), len(words)
+        self.label_dropout, hidden = settings.label_dropout, settings.hidden
+        # Room for any value that a label can have, and then one that stands for a label dropped in training.
+        self.values = 2 + max(len(grammar.symbols), len(LENGTH_BUCKETS), *map(len, grammar.actions.values()))
+        self.labels = nn.Parameter(torch.randn(len(labels) * self.values, hidden) * 0.1)
+        self.middle, self.output = nn.Linear(hidden, hidden), nn.Linear(hidden, len(grammar.actions[procedure]))
+
+    def forward(self, projected: Tensor, atoms: Tensor) -> Tensor:
+        """The logits [H, A], from the batch's words `projected` [1 + N, R, U] and the hypotheses' `atoms` [H, R + L]."""
+        places, labels = atoms[:, : self.roles], atoms[:, self.roles :]
+        if self.training:
+            dropped = torch.rand(labels.shape, device=labels.device) < self.label_dropout
+            labels = labels.masked_fill(dropped, self.values - 1)
+        column = torch.arange(atoms.shape[1], device=atoms.device)
+        words = torch.add(column[: self.roles], places, alpha=projected.shape[1])
+        labels = torch.add(labels, column[: labels.shape[1]], alpha=self.values)
+        hidden = embedding_bag(words, projected.flatten(0, 1), mode="sum") + embedding_bag(
+            labels, self.labels, mode="sum"
+        )
+        return self.output(self.middle(hidden.relu_()).relu_())
+
+
+class Context(nn.Module):
+    def __init__(self, settings: ContextSettings, grammar: Grammar, reader: SmallReader | PretrainedReader) -> None:
+        super().__init__()
+        self.settings, self.reader = settings, reader
+        self.heads = nn.ModuleDict({name: Head(settings, grammar, name) for name in PROCEDURES})
+        roles = max(self.head(name).roles for name in PROCEDURES)
+        self.projection = nn.Linear(reader.width, roles * settings.hidden, bias=False)
+        self.nothing = nn.Parameter(torch.zeros(1, reader.width))  # the vector of a word that is not there
+
+    def head(self, procedure: str) -> Head:
+        return cast(Head, self.heads[procedure])
+
+    def forward(self, text: Text) -> Tensor:
+        """[1 + N, R, U]: no word, and then each word of the batch, projected for each role."""
+        vectors = dropout(self.reader(text), self.settings.dropout, self.training)
+        return self.projection(torch.cat([self.nothing, vectors])).unflatten(1, (-1, self.settings.hidden))
+
+    def read(self, words: Words) -> Tensor:
+        return self(Text(words.sentences, input_keys(self.settings.inputs, words.tokens)))
+
+    def evidence(self, words: Words) -> Mapping[str, Evidence]:
+        """Read a batch, and give what adds each procedure's logits during its search."""
+        projected = self.read(words)
+        return {name: partial(self._add_logits, self.head(name), projected) for name in PROCEDURES}
+
+    def _add_logits(self, head: Head, projected: Tensor, cells: Tensor, state: Tensor, logits: Tensor) -> Tensor:
+        return logits.add_(head(projected, head.atoms(cells, state).T), alpha=self.settings.weight)
+
+    def store(self, half: bool) -> Stored:
+        """A description and files, to merge into the parser's."""
+        tensors = {name: each.data.half() if half else each.data for name, each in self._own_parameters().items()}
+        if isinstance(self.reader, SmallReader):
+            return Stored({}, {"context": tensors | {"keys": self.reader.index.keys}})
+        description, files = self.reader.encoder.store()
+        return Stored(description, {"context": tensors, **files})
+
+    @classmethod
+    def open(cls, settings: ContextSettings, grammar: Grammar, stored: Stored) -> Context:
+        tensors = dict(stored.tensors["context"])
+        with torch.random.fork_rng([]), torch.device("cpu"):
+            small = settings.encoder == SMALL
+            reader = (
+                SmallReader(settings, tensors.pop("keys"))
+                if small
+                else PretrainedReader(PretrainedEncoder.open(stored))
+            )
+            context = cls(settings, grammar, reader)
+        load_weights(context, context.state_dict() | {name: tensors[name] for name in context._own_parameters()})
+        return context.eval()
+
+    def round_to_half(self) -> None:
+        """Make the weights what they will be once stored in 16 bits."""
+        for parameter in self._own_parameters().values():
+            parameter.data.copy_(parameter.data.half())
+
+    def _own_parameters(self) -> dict[str, nn.Parameter]:
+        """All but those of a pretrained encoder, which stores itself."""
+        small = isinstance(self.reader, SmallReader)
+        return {name: each for name, each in self.named_parameters() if small or not name.startswith("reader.")}

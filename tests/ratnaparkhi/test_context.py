@@ -1,0 +1,141 @@
+"""Context features, with the small encoder and with a pretrained one."""
+
+import json
+import pickle
+import sys
+
+import pytest
+import torch
+
+import mxtorch
+from mxtorch import MxtorchError
+from mxtorch.api import run_training
+from mxtorch.core.checkpoint import Checkpoint
+from mxtorch.core.config import read_config
+from mxtorch.ratnaparkhi.context.sample import lessons_of
+from mxtorch.ratnaparkhi.context.training import loss
+from mxtorch.ratnaparkhi.derivation import derive
+from mxtorch.ratnaparkhi.sample import Example, replay
+from mxtorch.ratnaparkhi.training import check_config
+from mxtorch.reference.compare_search import Sentence, compare_search
+from mxtorch.reference.model import Model
+from mxtorch.trees.reader import parse_tree
+from tests.encoders import tiny
+
+SMALL = {"lexicon.folds": 2, "lexicon.clusters": 4, "lexicon.groups": 2, "context.training.epochs": 2}
+SMALL |= {"context.width": 16, "context.hidden": 16, "context.embedding": 8, "context.training.batch": 200}
+LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
+BIASES = {f"templates.{name}": ["bias"] for name in ("tag", "chunk", "build", "check")}
+
+
+@pytest.fixture(scope="module", params=["small", "pretrained"])
+def context(request, train_trees, tmp_path_factory):
+    words = [word for tree in train_trees for word in tree.tokens]
+    encoder = "small" if request.param == "small" else tiny.bert(tmp_path_factory.mktemp("encoder"), words)
+    return mxtorch.train("context", train_trees[:60], overrides=SMALL | {"context.encoder": encoder}, device="cpu")
+
+
+def results(parser, sentences):
+    parses = list(parser.parse_many(sentences))
+    return list(map(str, parses)), [parse.log_prob for parse in parses]
+
+
+def test_it_learns_what_no_predicate_can_see():
+    """The first word's phrase depends on the last word, which no procedure looks at then."""
+    middle = " ".join(["(X x)"] * 4)
+    trees = [parse_tree(f"(S ({label} (X w)) {middle} (X {last}))") for label, last in (("A", "a"), ("B", "b"))]
+    settings = SMALL | {"context.training.epochs": 60, "context.training.rate": 0.02, "context.inputs": ["word"]}
+    settings |= BIASES | {"context.dropout": 0, "context.input_dropout": 0}
+    parser = mxtorch.train("context", trees * 4, overrides=settings, device="cpu")
+    assert [parse.tree for parse in parser.parse_many(tree.tokens for tree in trees)] == trees
+
+
+def test_neighbours_and_padding_change_nothing(context, dev_trees):
+    sentences = [["Go"], *(tree.tokens for tree in dev_trees[:5]), dev_trees[0].tokens * 5]
+    trees, log_probs = results(context, sentences)
+    alone = [context.parse(sentence) for sentence in sentences]
+    assert trees == list(map(str, alone))
+    assert log_probs == pytest.approx([parse.log_prob for parse in alone], abs=1e-4)
+
+
+def test_the_n_best_lists_are_the_references(context, dev_trees):
+    agreement = compare_search(context._system, [Sentence(tree.tokens[:6]) for tree in dev_trees[:2]], "default", 5)
+    assert agreement.mismatch is None
+    assert agreement.parses > 2
+
+
+def test_training_scores_the_states_that_parsing_does(train_trees):
+    """With no predicates the loss of a batch is the reference's score of its trees, once any tag is allowed."""
+    only = SMALL | BIASES | {"features.prune": 1e9, "context.weight": 1}
+    system = mxtorch.train("context", train_trees[:20], overrides=only, device="cpu")._system
+    trees, model = train_trees[:6], Model(system)
+    examples = [Example(tree.tokens, derive(tree)) for tree in trees]
+    lessons = lessons_of(system.settings.context, replay(system, system.lexicon, examples))
+    scores = [model.score(model.start(words, [model.grammar.tags] * len(words)), steps) for words, steps in examples]
+    assert -loss(system.context, lessons[::-2]).item() == pytest.approx(sum(scores[::-2]), abs=1e-3)
+
+
+def test_it_is_the_same_once_saved_or_pickled(context, dev_trees, tmp_path):
+    context.save(tmp_path / "model")
+    sentences = [tree.tokens for tree in dev_trees[:4]]
+    for copy in (mxtorch.load(tmp_path / "model", device="cpu"), pickle.loads(pickle.dumps(context))):
+        assert results(copy, sentences) == results(context, sentences)
+
+
+def test_explain_gives_the_encoder_one_line(context, cli, tmp_path):
+    context.save(tmp_path / "model")
+    status, out, _ = cli("explain", "--model", tmp_path / "model", "--json", "--text", "The zork saw a dog.")
+    steps = [step for step in json.loads(out)["steps"] if step["runner_up"]]
+    assert status == 0
+    assert steps
+    assert all(json.dumps(step).count("the encoder") == 1 for step in steps)
+
+
+@pytest.mark.parametrize("checkpoints", [1, 3], ids=["among the predicates", "in the network"])
+def test_a_stopped_run_goes_on_to_the_same_model(train_trees, tmp_path, monkeypatch, checkpoints):
+    def train(name, resume=False):
+        settings = SMALL | {"context.training.checkpoint_every": 1}
+        run_training("context", train_trees[:30], None, settings, "cpu", tmp_path / name, resume)
+        return (tmp_path / name / "model.json").read_bytes()
+
+    save, saved = Checkpoint.save, []
+
+    def save_and_stop(*arguments):
+        saved.append(save(*arguments))
+        if len(saved) == checkpoints:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Checkpoint, "save", save_and_stop)
+        train("stopped")
+    assert train("stopped", resume=True) == train("whole")
+
+
+def test_two_processes_train_the_same_network(python, examples, tmp_path):
+    settings = SMALL | {f"context.{name}": 0 for name in ("dropout", "input_dropout", "label_dropout")}
+    options = ["--config", "context", "--train", examples / "dev.ptb", "--device", "cpu", "--out", tmp_path / "two"]
+    launch = ["-m", "torch.distributed.run", "--nproc-per-node=2", "--rdzv-backend=c10d"]
+    launch += ["--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"]
+    done = python(
+        *launch, "train.py", *options, *(f"--set={k}={v}" for k, v in settings.items()), GLOO_SOCKET_IFNAME=LOOPBACK
+    )
+    assert done.returncode == 0, done.stderr
+    one = mxtorch.train("context", mxtorch.read_trees(examples / "dev.ptb"), overrides=settings, device="cpu")
+    weights = [parser._system.context.state_dict() for parser in (one, mxtorch.load(tmp_path / "two", device="cpu"))]
+    torch.testing.assert_close(*weights, atol=2e-3, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("context.widht", 8, "did you mean 'width'"),
+        ("context.inputs", ["next"], "a token has no value 'next'"),
+        ("context.build.words", ["t0.label"], "is not a word"),
+        ("context.build.words", ["t0"], "is not a word"),
+        ("context.check.labels", ["proposed.head.word"], "is no label"),
+        ("context.width", 7, "multiple of 2"),
+    ],
+)
+def test_a_wrong_setting_is_named(key, value, cause):
+    with pytest.raises(MxtorchError, match=cause):
+        check_config(read_config("context", {key: value}), "config")
