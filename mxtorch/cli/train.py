@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from mxtorch.cli.options import add_compute_options, add_treebank_options, treebank_options, use_threads
-from mxtorch.trees.reader import read_trees
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,11 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--config", default="rich", metavar="NAME_OR_FILE", help="a bundled config or a TOML file (default: rich)"
     )
     parser.add_argument(
-        "--train", nargs="+", action="extend", required=True, metavar="PATH", help="treebank files or folders"
+        "--train", nargs="+", action="extend", required=True, metavar="PATH", help="treebanks, tables or datasets"
     )
     parser.add_argument(
         "--dev", nargs="+", action="extend", metavar="PATH", help="trees to score while training, and to stop early on"
     )
+    parser.add_argument("--column", metavar="NAME", help="a table's column of trees (default: the one that has any)")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the model folder to write")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="replace a value of the config")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR.checkpoint")
@@ -27,9 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from mxtorch.api import run_training
     from mxtorch.core.config import parse_override
+    from mxtorch.integrations.treebanks import read_sources
+    from mxtorch.trees.rows import DEV, TRAIN
 
     use_threads(args)
-    trees = read_trees(*args.train, **treebank_options(args))
-    dev = read_trees(*args.dev, **treebank_options(args)) if args.dev else None
+    trees = read_sources(args.train, TRAIN, args.column, **treebank_options(args))
+    dev = read_sources(args.dev, DEV, args.column, **treebank_options(args)) if args.dev else None
     run_training(args.config, trees, dev, dict(map(parse_override, args.set)), args.device, args.out, args.resume)
     return 0

@@ -34,7 +34,7 @@ def read_trees(
     """
     if dialect is not None and dialect not in DIALECTS:
         raise MxtorchError(f"unknown dialect {dialect!r}; {suggest(dialect, DIALECTS)}")
-    with _malformed_trees(skip_malformed) as on_malformed:
+    with malformed_trees(skip_malformed) as on_malformed:
         for path in paths:
             is_folder, is_empty = str(path) not in ("-", "") and Path(path).is_dir(), True
             for file in treebank_files(Path(path)) if is_folder else [path]:
@@ -51,7 +51,7 @@ def read_trees(
 
 def parse_trees(lines: Iterable[str], name: str, dialect: str | None, skip_malformed: bool) -> Iterator[Tree]:
     """`read_trees` for the lines of one file, which messages call `name`."""
-    with _malformed_trees(skip_malformed) as on_malformed:
+    with malformed_trees(skip_malformed) as on_malformed:
         yield from _read_lines(iter(lines), name, dialect, on_malformed)
 
 
@@ -61,7 +61,7 @@ def decode_treebank(blocks: Iterator[bytes], name: str, encoding: str | None) ->
 
 
 @contextmanager
-def _malformed_trees(skip: bool) -> Iterator[_OnMalformed]:
+def malformed_trees(skip: bool) -> Iterator[_OnMalformed]:
     skipped = 0
 
     def on_malformed(error: MalformedTreeError) -> None:
@@ -78,14 +78,22 @@ def _malformed_trees(skip: bool) -> Iterator[_OnMalformed]:
 
 def _read_lines(lines: Iterator[str], name: str, dialect: str | None, on_malformed: _OnMalformed) -> Iterator[Tree]:
     head = list(islice(lines, _SAMPLE_LINES))
-    sample = "\n".join(head)
+    yield from normaliser(name, "\n".join(head), dialect)(parse_raw(chain(head, lines), name, on_malformed))
+
+
+def normaliser(name: str, sample: str, dialect: str | None) -> Callable[[Iterable[Tree]], Iterator[Tree]]:
+    """What cleans and normalises the raw trees of the file `name`, whose text starts with `sample`."""
     chosen = DIALECTS[dialect] if dialect else next(each for each in DIALECTS.values() if each.recognises(name, sample))
     clean = chosen.cleaner(sample)
-    for raw in parse_raw(chain(head, lines), name, on_malformed):
-        # A tree under TOP is a parser's, or was cleaned already: its `*` or `RSQUO` is a word like any other.
-        cleaned = raw if raw.label == ROOT else clean(raw)
-        if cleaned is not None and (tree := normalise(cleaned)) is not None:
-            yield tree
+
+    def normalised(raws: Iterable[Tree]) -> Iterator[Tree]:
+        for raw in raws:
+            # A tree under TOP is a parser's, or was cleaned already: its `*` or `RSQUO` is a word like any other.
+            cleaned = raw if raw.label == ROOT else clean(raw)
+            if cleaned is not None and (tree := normalise(cleaned)) is not None:
+                yield tree
+
+    return normalised
 
 
 def parse_tree(text: str) -> Tree:
