@@ -41,6 +41,7 @@ class Request(NamedTuple):
     nbest: int | None = None  # a number brings the column `nbest`
     skip_errors: bool = False  # brings the column `error`
     prefix: str = ""  # of the results' names
+    confidence: bool = False  # brings each span's `confidence`, and the columns `expected_f1` and `calibrated`
 
 
 def row_number(index: int) -> str:
@@ -71,7 +72,9 @@ def parse_cells(
         else:
             plans.append((cell, len(found)))
             sentences += found
-    parses = parser.parse_many(sentences, search=request.search, beam=request.beam, nbest=request.nbest or 1)
+    parses = parser.parse_many(
+        sentences, search=request.search, beam=request.beam, nbest=request.nbest or 1, confidence=request.confidence
+    )
     return [
         next(parses) if count == 1 else cell if count < 0 else join_parses(list(islice(parses, count)), cell)
         for cell, count in plans

@@ -16,6 +16,7 @@ from mxtorch.text.tables.json_lines import encode_lines
 from mxtorch.text.tables.parquet import as_records, as_table, parquet_writer
 from mxtorch.text.tables.spreadsheet import Sheet, sheet_writer, to_sheet
 from mxtorch.trees import drawing
+from mxtorch.trees.drawing.marks import Marks
 from mxtorch.trees.tree import Tree
 
 if TYPE_CHECKING:
@@ -27,24 +28,27 @@ MOST_IN_SVG = 1000
 _AT_ONCE = 32  # rows whose results are built together: few enough to stay in the processor's cache
 
 Write = Callable[[Any], object]
+_Marked = tuple[Tree, Marks]
+_Draw = Callable[[Tree, Marks], str]
 
 
 class Format(NamedTuple):
     render: Callable[[Chunk, Sequence[Outcome], Request], Any]
     writer: Callable[[BinaryIO], AbstractContextManager[Write]]
     is_table: bool = False
+    shows_confidence: bool = True
 
 
 def _brackets(_: Chunk, outcomes: Sequence[Outcome], __: Request) -> bytes:
     return "".join([f"{outcome}\n" if isinstance(outcome, Parse) else "\n" for outcome in outcomes]).encode()
 
 
-def _trees(_: Chunk, outcomes: Sequence[Outcome], __: Request) -> list[Tree]:
-    return [outcome.tree for outcome in outcomes if isinstance(outcome, Parse) and outcome.tokens]
+def _trees(_: Chunk, outcomes: Sequence[Outcome], __: Request) -> list[_Marked]:
+    return [(outcome.tree, outcome._marks) for outcome in outcomes if isinstance(outcome, Parse) and outcome.tokens]
 
 
-def _drawn(draw: Callable[[Tree], str], end: str, chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> bytes:
-    return "".join(draw(tree).rstrip("\n") + end for tree in _trees(chunk, outcomes, request)).encode()
+def _drawn(draw: _Draw, end: str, chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> bytes:
+    return "".join(draw(*marked).rstrip("\n") + end for marked in _trees(chunk, outcomes, request)).encode()
 
 
 def _records(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> Iterator[dict[str, Any]]:
@@ -80,26 +84,29 @@ def _stream(file: BinaryIO, head: str = "", foot: str = "") -> Iterator[Write]:
 
 @contextmanager
 def _picture(file: BinaryIO) -> Iterator[Write]:
-    held: list[Tree] = []
+    held: list[_Marked] = []
 
-    def write(trees: list[Tree]) -> None:
+    def write(trees: list[_Marked]) -> None:
         held.extend(trees)
         if len(held) > MOST_IN_SVG:
             raise MxtorchError(f"one SVG holds at most {MOST_IN_SVG:,} trees; use --format html")
 
     yield write
-    picture = drawing.svg(held[0]) if len(held) == 1 else drawing.svg_sheet(held)
+    trees, marks = [tree for tree, _ in held], [marks for _, marks in held]
+    picture = drawing.svg(*held[0]) if len(held) == 1 else drawing.svg_sheet(trees, marks)
     file.write(picture.rstrip("\n").encode() + b"\n")
 
 
 FORMATS = {
-    "ptb": Format(_brackets, _stream),
-    "indented": Format(partial(_drawn, drawing.indented, "\n\n"), _stream),
+    "ptb": Format(_brackets, _stream, shows_confidence=False),
+    "indented": Format(
+        partial(_drawn, lambda tree, _: drawing.indented(tree), "\n\n"), _stream, shows_confidence=False
+    ),
     "jsonl": Format(_json, _stream, is_table=True),
     "parquet": Format(_arrow, parquet_writer, is_table=True),
     "csv": Format(partial(_sheet, ","), partial(sheet_writer, delimiter=","), is_table=True),
     "tsv": Format(partial(_sheet, "\t"), partial(sheet_writer, delimiter="\t"), is_table=True),
-    "draw": Format(partial(_drawn, drawing.terminal, "\n\n"), _stream),
+    "draw": Format(partial(_drawn, lambda tree, marks: drawing.terminal(tree, marks=marks), "\n\n"), _stream),
     "svg": Format(_trees, _picture),
     "html": Format(
         partial(_drawn, drawing.html_figure, "\n"), partial(_stream, head=drawing.HTML_HEAD, foot=drawing.HTML_FOOT)

@@ -1,8 +1,9 @@
 """The sentences of one table cell as one result, so that the cell stays one row."""
 
 from collections.abc import Sequence
+from statistics import fmean
 
-from mxtorch.core.parse import Analysis, Parse
+from mxtorch.core.parse import CONFIDENCE_DIGITS, Analysis, Parse, Rating
 from mxtorch.text.sentence import Sentence
 
 
@@ -10,7 +11,8 @@ def join_parses(parses: Sequence[Parse], text: str) -> Parse:
     """One `TOP` over the trees of the sentences of `text`, which come in order and have their offsets into it.
 
     The log-probability is the sum of theirs, and the whole is a fallback if any of them is. `nbest` holds the best
-    combinations of their parses, as many as the sentence with the most has.
+    combinations of their parses, as many as the sentence with the most has. The expected F1 is that of all their
+    brackets together.
     """
     parses = [parse for parse in parses if parse.tokens]
     tokens = [token for parse in parses for token in parse.tokens]
@@ -45,4 +47,13 @@ def _concatenate(analyses: Sequence[Analysis]) -> Analysis:
         tags += analysis.tags
     known = [analysis.log_prob for analysis in analyses if analysis.log_prob is not None]
     log_prob = sum(known) if known and len(known) == len(analyses) else None
-    return Analysis(tags, brackets, log_prob, any(analysis.fallback for analysis in analyses))
+    ratings = [analysis.rating for analysis in analyses if analysis.rating]
+    rating = _pool(ratings) if ratings else None
+    return Analysis(tags, brackets, log_prob, any(analysis.fallback for analysis in analyses), rating)
+
+
+def _pool(ratings: Sequence[Rating]) -> Rating:
+    sizes = [rating.size for rating in ratings]
+    f1 = fmean([rating.expected_f1 for rating in ratings], sizes if any(sizes) else None)
+    confidences = [confidence for rating in ratings for confidence in rating.confidences]
+    return Rating(confidences, round(f1, CONFIDENCE_DIGITS), sum(sizes), ratings[0].calibrated)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import cache, cached_property
-from itertools import accumulate
+from itertools import accumulate, repeat
 from typing import NamedTuple
 
 from mxtorch.text.sentence import Sentence
 from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
+
+CONFIDENCE_DIGITS = 4
 
 _NEEDS_ESCAPE = re.compile(r"[\s()\\]")
 
@@ -19,6 +21,15 @@ def _opening(label: str) -> str:
     return f"({escape(label)} "
 
 
+class Rating(NamedTuple):
+    """How far to trust one parse."""
+
+    confidences: list[float]  # for each of its brackets
+    expected_f1: float
+    size: float  # its scored brackets and those expected of the gold tree: its weight in the F1 of several parses
+    calibrated: bool
+
+
 class Analysis(NamedTuple):
     """One parse, as a system gives it."""
 
@@ -26,10 +37,14 @@ class Analysis(NamedTuple):
     brackets: list[Bracket]  # parents first and left to right, without the root
     log_prob: float | None
     fallback: bool = False
+    rating: Rating | None = None  # added by `Parser`, if asked for
 
 
 class Span(NamedTuple):
-    """A phrase. `start` and `end` count tokens, and the `_char` pair code points; ends are exclusive."""
+    """A phrase. `start` and `end` count tokens, and the `_char` pair code points; ends are exclusive.
+
+    `confidence` is the probability that the phrase is right, or None unless it was asked for.
+    """
 
     label: str
     start: int
@@ -37,6 +52,7 @@ class Span(NamedTuple):
     start_char: int
     end_char: int
     text: str
+    confidence: float | None = None
 
 
 class Parse:
@@ -71,6 +87,11 @@ class Parse:
         """Whether the system found no parse, and gave a flat tree in its place."""
         return self._analyses[0].fallback
 
+    @property
+    def expected_f1(self) -> float | None:
+        """The F1 to expect of this parse, from 0 to 1; None for an empty sentence, or unless confidence was asked."""
+        return self._rating.expected_f1 if self._rating else None
+
     @cached_property
     def nbest(self) -> list[Parse]:
         """The parses found, best first. The first is this one."""
@@ -89,10 +110,20 @@ class Parse:
         tokens, text, starts, base = self.tokens, self.text, self._starts(), self._sentence.base
         new = tuple.__new__  # twice as quick as calling `Span`
         spans = []
-        for label, start, end in self._analyses[0].brackets:
+        confidences = self._rating.confidences if self._rating else repeat(None)
+        for (label, start, end), confidence in zip(self._analyses[0].brackets, confidences, strict=False):
             first, last = starts[start], starts[end - 1] + len(tokens[end - 1])
-            spans.append(new(Span, (label, start, end, first, last, text[first - base : last - base])))
+            spans.append(new(Span, (label, start, end, first, last, text[first - base : last - base], confidence)))
         return spans
+
+    @property
+    def _rating(self) -> Rating | None:
+        return self._analyses[0].rating
+
+    @property
+    def _marks(self) -> list[float | None] | None:
+        """What shades a drawing of `tree`: nothing for the root, and each other phrase's confidence."""
+        return [None, *self._rating.confidences] if self._rating else None
 
     def _starts(self) -> list[int]:
         if self._sentence.starts is not None:
@@ -105,7 +136,7 @@ class Parse:
             return ""
         if _NEEDS_ESCAPE.search("".join(words)) or not all(words):
             words = [word if word.isalnum() else escape(word) for word in words]
-        tags, brackets, _, _ = self._analyses[0]
+        tags, brackets = self._analyses[0][:2]
         parts = [f"{_opening(tag)}{word})" for tag, word in zip(tags, words, strict=True)]
         for label, start, end in reversed(brackets):
             parts[start] = _opening(label) + parts[start]
@@ -115,5 +146,7 @@ class Parse:
     def __repr__(self) -> str:
         return f"<Parse {self}>"
 
-    def _repr_svg_(self) -> str | None:
-        return self.tree._repr_svg_()
+    def _repr_svg_(self) -> str:
+        from mxtorch.trees.drawing import svg  # not at the top, since parsing has no need of it
+
+        return svg(self.tree, self._marks)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat, zip_longest
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import torch
 
 from mxtorch.core.batching import fill
 from mxtorch.core.collector import paused_collector
+from mxtorch.core.confidence.calibration import Calibrated, Calibration
+from mxtorch.core.confidence.rating import evidence_search, parse_with_evidence, rate
 from mxtorch.core.folder import write_folder
 from mxtorch.core.handle import Handle
 from mxtorch.core.parse import Analysis, Parse
@@ -26,12 +30,19 @@ MOST_HYPOTHESES = 10_000
 
 _WINDOW = 4  # batches that are read ahead and sorted together
 
+_UNCALIBRATED = (
+    "this model is uncalibrated: its confidences are raw n-best shares, which run too high, and not probabilities; "
+    "train it with --dev"
+)
+_warned: WeakSet[Handle] = WeakSet()  # by model and not by parser, since a worker unpickles a parser for each task
+
 
 class Parser:
     """A trained model, from `mxtorch.load` or `mxtorch.train`.
 
     All ways to parse take the same options. `search` names one of the model's presets, and `beam` replaces that
-    preset's K. `nbest` is the most parses to keep in `Parse.nbest`, and never changes which is first.
+    preset's K. `nbest` is the most parses to keep in `Parse.nbest`, and never changes which is first. `confidence`
+    fills in `Span.confidence` and `Parse.expected_f1`, at the cost of the widest search; it changes no parse.
 
     Threads may share a parser. It pickles as the name of its folder or, if it was not loaded, as the model's bytes.
     """
@@ -48,9 +59,11 @@ class Parser:
         search: str = "default",
         beam: int | None = None,
         nbest: int = 1,
+        confidence: bool = False,
     ) -> Parse:
         """Parse one sentence: a string, which is tokenised, or a list of tokens. Any `tags`, one a token, are kept."""
-        return next(self.parse_many([sentence], tags=[tags], search=search, beam=beam, nbest=nbest))
+        parses = self.parse_many([sentence], tags=[tags], search=search, beam=beam, nbest=nbest, confidence=confidence)
+        return next(parses)
 
     def parse_many(
         self,
@@ -60,30 +73,63 @@ class Parser:
         search: str = "default",
         beam: int | None = None,
         nbest: int = 1,
+        confidence: bool = False,
     ) -> Iterator[Parse]:
         """Parse sentences in batches, lazily, and give one result for each in input order."""
         if isinstance(sentences, str):
             raise MxtorchError("parse_many takes many sentences; for one string, use parse")
-        return self._parse_all(self._inputs(sentences, tags), self._options(search, beam, nbest))
+        inputs, options = self._inputs(sentences, tags), self._options(search, beam, nbest)
+        if wide := self._evidence(confidence):
+            calibration = self._calibration
+            return (rate(*each, calibration) for each in parse_with_evidence(self._parse_all, inputs, options, wide))
+        return self._parse_all(inputs, options)
 
     def parse_text(
-        self, document: str, *, search: str = "default", beam: int | None = None, nbest: int = 1
+        self,
+        document: str,
+        *,
+        search: str = "default",
+        beam: int | None = None,
+        nbest: int = 1,
+        confidence: bool = False,
     ) -> list[Parse]:
         """Split running text into sentences, and parse each. Offsets are into `document`."""
         if not isinstance(document, str):
             raise MxtorchError(f"parse_text takes one string, but this is {document!r:.60}; for many, use parse_many")
-        return list(self.parse_many(split_lazily(document), search=search, beam=beam, nbest=nbest))
+        sentences = split_lazily(document)
+        return list(self.parse_many(sentences, search=search, beam=beam, nbest=nbest, confidence=confidence))
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether its confidences are probabilities, fitted on dev trees. If not, they are raw n-best shares."""
+        return self._calibration is not None
 
     def save(self, folder: str | Path) -> None:
         """Write the model to `folder`, whole or not at all."""
-        write_folder(Path(folder), self._system.store())
+        write_folder(Path(folder), self._handle.system.store())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Parser, (self._handle,)
 
     @property
     def _system(self) -> System:
-        return self._handle.system
+        held = self._handle.system
+        return held.system if isinstance(held, Calibrated) else held
+
+    @property
+    def _calibration(self) -> Calibration | None:
+        held = self._handle.system
+        return held.calibration if isinstance(held, Calibrated) else None
+
+    def _evidence(self, confidence: bool) -> Options | None:
+        """The search that `confidence` needs, if any. Refuses a model without lists, and warns of raw shares."""
+        if confidence not in (True, False):
+            raise MxtorchError(f"confidence is {confidence!r:.40}; give True or False")
+        wide = evidence_search(self._system, self._calibration) if confidence else None
+        if wide and not self.calibrated and self._handle not in _warned:
+            _warned.add(self._handle)
+            logging.getLogger("mxtorch").warning(_UNCALIBRATED)
+        return wide
 
     def _options(self, search: str, beam: int | None, nbest: int) -> Options:
         if search not in self._system.searches:

@@ -41,21 +41,34 @@ def _spans(parse: Parse) -> list[dict[str, object]]:
     ]
 
 
+def _rated_spans(parse: Parse) -> list[dict[str, object]]:
+    return [span._asdict() for span in parse.spans]
+
+
+def _calibrated(parse: Parse) -> bool | None:
+    return parse._rating.calibrated if parse._rating else None
+
+
 def _nbest(parse: Parse) -> list[dict[str, object]]:
     return [{"tree": str(each), "log_prob": each.log_prob} for each in parse.nbest]
 
 
 def _schema(request: Request) -> dict[str, _Column]:
     positions = dict.fromkeys(["start", "end", "start_char", "end_char"], "int64")
+    span: dict[str, _Type] = {"label": "string", **positions, "text": "string"}
     columns = {
         "tokens": _Column(["string"], attrgetter("tokens")),
         "offsets": _Column([["int64"]], attrgetter("offsets")),
         "tags": _Column(["string"], attrgetter("tags")),
         "tree": _Column("string", str),
-        "spans": _Column([{"label": "string", **positions, "text": "string"}], _spans),
+        "spans": _Column([span], _spans),
         "log_prob": _Column("float64", attrgetter("log_prob")),
         "fallback": _Column("bool", attrgetter("fallback")),
     }
+    if request.confidence:
+        columns["spans"] = _Column([{**span, "confidence": "float64"}], _rated_spans)
+        columns["expected_f1"] = _Column("float64", attrgetter("expected_f1"))
+        columns["calibrated"] = _Column("bool", _calibrated)
     if request.nbest:
         columns["nbest"] = _Column([{"tree": "string", "log_prob": "float64"}], _nbest)
     if request.skip_errors:
@@ -77,9 +90,11 @@ def to_columns(outcomes: Sequence[Outcome], request: Request) -> Columns:
     }
 
 
-def check_names(names: Iterable[str], request: Request, where: str, option: str = "--prefix parse_") -> None:
-    """Refuse input columns that results would overwrite. `option` is how the user sets a prefix."""
-    results = _schema(request)
+def check_names(
+    names: Iterable[str], request: Request, where: str, option: str = "--prefix parse_", more: Iterable[str] = ()
+) -> None:
+    """Refuse input columns that results, or `more` columns, would overwrite. `option` is how the user sets a prefix."""
+    results = {*_schema(request), *more}
     if clash := next((name for name in names if name in results), None):
         raise MxtorchError(
             f"{where}: the column {clash!r} has the name of a result; rename the results, as by {option}"

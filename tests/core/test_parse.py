@@ -48,7 +48,7 @@ def joined(text, *log_probs):
 def test_the_sentences_of_a_cell_share_one_root():
     parse = joined(" Go!\n Now go.", [-1.0], [-2.0])
     assert str(parse) == "(TOP (X0 (NN Go) (NN !)) (X0 (NN Now) (NN go) (NN .)))" == str(parse.tree)
-    assert [span[1:] for span in parse.spans] == [(0, 2, 1, 4, "Go!"), (2, 5, 6, 13, "Now go.")]
+    assert [span[1:6] for span in parse.spans] == [(0, 2, 1, 4, "Go!"), (2, 5, 6, 13, "Now go.")]
     assert (parse.text, parse.log_prob, parse.fallback) == (" Go!\n Now go.", -3.0, False)
 
 

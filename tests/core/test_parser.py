@@ -100,7 +100,7 @@ def test_a_string_is_one_sentence_with_offsets_into_it():
     parse = Parser(Flat()).parse(" It's  😀. Go")
     assert (parse.tokens, parse.text) == (["It", "'s", "😀", ".", "Go"], " It's  😀. Go")
     assert parse.offsets == [(1, 3), (3, 5), (7, 8), (8, 9), (10, 12)]
-    assert parse.spans == [("NP", 0, 5, 1, 12, "It's  😀. Go")]
+    assert parse.spans == [("NP", 0, 5, 1, 12, "It's  😀. Go", None)]
 
 
 def test_parse_text_gives_offsets_into_the_document(parser):
