@@ -46,7 +46,7 @@ class PretrainedEncoder(nn.Module):
             rates = [key for key, value in config.to_dict().items() if "dropout" in key and isinstance(value, float)]
             config.update(dict.fromkeys(rates, float(dropout)))
             transformer = transformers.AutoModel.from_pretrained(name, config=config, trust_remote_code=False)
-        except (OSError, ValueError) as error:
+        except Exception as error:  # the hub, the tokenizers and each kind of weights file have errors of their own
             cause = str(error).strip().partition("\n")[0].rstrip(".")
             raise MxtorchError(
                 f"encoder {name}: {cause}; name an encoder such as BERT or RoBERTa on huggingface.co, or its folder"
@@ -99,9 +99,12 @@ class PretrainedEncoder(nn.Module):
     def open(cls, stored: Stored) -> PretrainedEncoder:
         """The inverse of `store`, on the CPU. It reads nothing else, and runs no code but the library's own."""
         transformers, description = import_extra("transformers", "neural"), stored.description["encoder"]
-        config = transformers.AutoConfig.for_model(**_plain(description["transformer"]))
-        with torch.random.fork_rng([]), torch.device("cpu"):
-            transformer = transformers.AutoModel.from_config(config, trust_remote_code=False)
+        try:
+            config = transformers.AutoConfig.for_model(**_plain(description["transformer"]))
+            with torch.random.fork_rng([]), torch.device("cpu"):
+                transformer = transformers.AutoModel.from_config(config, trust_remote_code=False)
+        except Exception as error:
+            raise ValueError(f"transformers {transformers.__version__} cannot build its encoder") from error
         tokenizer = stored.tensors["tokenizer"]["json"].numpy().tobytes().decode()
         encoder = cls(transformer, Pieces(tokenizer, **description["pieces"]))
         load_weights(encoder, stored.tensors["encoder"])
