@@ -127,7 +127,7 @@ def _own_device(device: torch.device) -> torch.device:
         return device
     if device.type != "cuda":
         raise MxtorchError(f"several processes cannot train on '{device}'; use the device cpu or cuda")
-    local = int(os.environ.get("LOCAL_RANK", torch.cuda.current_device()))
+    local = int(os.environ.get("LOCAL_RANK") or torch.cuda.current_device())
     if local >= torch.cuda.device_count():
         raise MxtorchError(f"there is no GPU for local rank {local}; set --nproc-per-node to the number of GPUs")
     if device.index not in (None, local):

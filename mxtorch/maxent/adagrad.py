@@ -8,6 +8,7 @@ from torch.nn.functional import hardshrink
 
 from mxtorch.maxent.events import Block, Events
 from mxtorch.maxent.layer import MaxentLayer
+from mxtorch.maxent.sample import Sample
 
 _SNAPSHOTS = 8  # an epoch, for averaging
 _NEGLIGIBLE = 1e-7  # an error this small teaches nothing, and its square is a denormal number, which CPUs take slowly
@@ -24,7 +25,7 @@ class AdaGrad:
     def __init__(
         self,
         layer: MaxentLayer,
-        events: Events,
+        events: Events | Sample,
         *,
         rate: float = 0.1,
         batch: int = 512,
@@ -34,7 +35,8 @@ class AdaGrad:
     ) -> None:
         self.layer, self.rate, self.average, self.seed = layer, rate, average, seed
         self.epoch = 0
-        self.blocks = events.blocks(batch, self._shuffle(len(events.action)).to(events.action.device))
+        sample = Sample.of(events)
+        self.blocks = sample.shuffled_blocks(batch, self._shuffle(sample.size).to(layer.features.device))
         # The sum of squared gradients starts at 1. For a pair that is no feature it is infinite, so its steps are zero.
         self.squares = layer.mask().reciprocal_()
         self.mean = layer.feature_weights()
@@ -48,7 +50,7 @@ class AdaGrad:
         log_likelihood = self.mean.new_zeros(())
         for part in self._shuffle(len(self.blocks)).tensor_split(_SNAPSHOTS):
             for place in part.tolist():
-                log_likelihood += self._update(self.blocks[place])
+                log_likelihood += self._update(self.blocks[place]())
             if self.average and len(part):
                 self.snapshots += 1
                 self.mean.lerp_(self.layer.feature_weights(), 2 / (self.snapshots + 1))  # the nth counts n times
@@ -89,8 +91,8 @@ class AdaGrad:
 
     def _blocks_per_predicate(self) -> Tensor:
         counts = torch.zeros_like(self.squares[:, 0])
-        for block in self.blocks:
-            counts[block.predicates] += 1
+        for fetch in self.blocks:
+            counts[fetch().predicates] += 1
         return counts[:, None]
 
     def _shuffle(self, count: int) -> Tensor:

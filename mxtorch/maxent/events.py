@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import torch
 from torch import Tensor
@@ -11,6 +11,9 @@ from torch.nn.functional import embedding_bag
 
 from mxtorch.maxent.index import PredicateIndex
 from mxtorch.maxent.layer import MaxentLayer
+
+if TYPE_CHECKING:
+    from mxtorch.maxent.sample import Sample
 
 
 class Events(NamedTuple):
@@ -44,25 +47,26 @@ class Events(NamedTuple):
         weight = torch.zeros_like(distinct).index_add_(0, groups, self.weight)
         return self.take(firsts)._replace(weight=weight[order])
 
-    def pair_counts(self, rows: int) -> Tensor:
-        """[rows, A]: how often each predicate was seen with each action."""
-        actions = self.legal.shape[1]
-        counts = self.weight.new_zeros(rows * actions)
+    def pair_counts(self, rows: int, counts: Tensor | None = None) -> Tensor:
+        """[rows, A]: how often each predicate was seen with each action, added to any `counts` so far."""
+        actions, weight = self.legal.shape[1], self.weight.int()
+        if counts is None:
+            counts = weight.new_zeros(rows, actions)
         for column in self.rows.T:
-            counts.index_add_(0, column.long() * actions + self.action, self.weight)
-        counts[:actions] = 0
-        return counts.view(rows, actions)
+            counts.view(-1).index_add_(0, column.long() * actions + self.action, weight)
+        counts[0] = 0
+        return counts
 
-    def blocks(self, size: int, order: Tensor | None = None) -> list[Block]:
+    def blocks(self, size: int, order: Tensor | None = None) -> Iterator[Block]:
         """The events in `order`, `size` at a time."""
         if order is None:
             order = torch.arange(len(self.action), device=self.action.device)
-        return [Block.of(self.take(places)) for places in order.split(size) if len(places)]
+        return (Block.of(self.take(places)) for places in order.split(size) if len(places))
 
 
 def new_layer(
     index: PredicateIndex,
-    events: Events,
+    events: Events | Sample,
     cutoff: int = 1,
     counted: Literal["feature", "predicate"] = "feature",
     dtype: torch.dtype = torch.float32,
@@ -72,8 +76,9 @@ def new_layer(
     The paper's cutoff wants the pair seen `cutoff` times. OpenNLP's wants that of the predicate, with any action.
     """
     counts = events.pair_counts(index.rows)
-    kept = counts >= cutoff if counted == "feature" else (counts > 0) & (counts.sum(1, keepdim=True) >= cutoff)
-    return MaxentLayer(index, counts.shape[1], kept.view(-1).nonzero()[:, 0], dtype)
+    actions, pairs = counts.shape[1], counts.view(-1).nonzero()[:, 0]
+    seen = counts.view(-1)[pairs] if counted == "feature" else counts.sum(1, dtype=counts.dtype)[pairs // actions]
+    return MaxentLayer(index, actions, pairs[seen.long() >= cutoff], dtype)
 
 
 class Block(NamedTuple):

@@ -8,6 +8,7 @@ from torch.nn.functional import embedding_bag
 
 from mxtorch.maxent.events import Block, Events
 from mxtorch.maxent.layer import MaxentLayer
+from mxtorch.maxent.sample import Sample
 
 _BLOCK = 16384  # events; their probabilities stay in a CPU's cache, and float32 sums stay short
 _NEWTON_STEPS = 20
@@ -21,19 +22,22 @@ class GIS:
     same model as taking w from every other weight: that is how the layer holds it.
 
     With a `variance`, the objective is the likelihood times a Gaussian prior on each weight (Chen and Rosenfeld 1999).
+
+    Counts are sums over events. Ranks that each hold a part of the sample add theirs up, and all take the same step.
     """
 
     def __init__(
-        self, layer: MaxentLayer, events: Events, *, correction: bool = False, variance: float | None = None
+        self, layer: MaxentLayer, events: Events | Sample, *, correction: bool = False, variance: float | None = None
     ) -> None:
-        self.layer = layer
-        self.variance = variance
-        self.blocks = events.merged().blocks(_BLOCK)
-        counts = events.pair_counts(layer.index.rows).view(-1)[layer.features]
+        sample = Sample.of(events)
+        self.layer, self.variance, self.group = layer, variance, sample.group
+        counts = sample.pair_counts(layer.index.rows).view(-1)[layer.features]
         self.observed = counts.double()  # [F]
+        self.blocks = sample.merged_blocks(_BLOCK)
         mask = layer.mask()
-        self.constant = max([1, *(_most_features(block, mask) for block in self.blocks)])
-        self.total = self.constant * int(events.weight.sum())  # of all features, the correction included
+        self.constant = max(self.group.gather(max([1, *(_most_features(fetch(), mask) for fetch in self.blocks)])))
+        size = sum(self.group.gather(sum(int(fetch().weight.sum()) for fetch in self.blocks)))
+        self.total = self.constant * size  # of all features, the correction included
         # A correction feature that never fires on the sample would have weight minus infinity.
         self.corrected = correction and self.total > int(counts.sum())
         if self.corrected:
@@ -42,7 +46,7 @@ class GIS:
 
     @torch.no_grad()
     def step(self) -> float:
-        """Update every weight once. Returns the log-likelihood of the sample before the update."""
+        """Update every weight once. Returns the log-likelihood of this rank's events before the update."""
         expected, log_likelihood = self.expected_counts()
         if self.corrected:
             expected = self._with_correction(expected)
@@ -52,14 +56,15 @@ class GIS:
 
     @torch.no_grad()
     def expected_counts(self) -> tuple[Tensor, float]:
-        """Each feature's expected count [F] under the layer, and the sample's log-likelihood."""
+        """Each feature's expected count [F] under the layer, and the log-likelihood of this rank's events."""
         expected = torch.zeros_like(self.layer.weight)
         log_likelihood = self.observed.new_zeros(())
-        for block in self.blocks:
+        for fetch in self.blocks:
+            block = fetch()
             probabilities = block.probabilities(self.layer)
             log_likelihood += block.log_likelihood(probabilities)
             expected.index_add_(0, block.predicates.long(), block.sum_by_predicate(probabilities))
-        return expected.view(-1)[self.layer.features].double(), float(log_likelihood)
+        return self.group.sum_(expected.view(-1)[self.layer.features]).double(), float(log_likelihood)
 
     def feature_weights(self) -> Tensor:
         """[F]: the weights of the model so far."""

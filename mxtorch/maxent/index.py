@@ -88,28 +88,3 @@ class PredicateIndex(nn.Module):
             self.attempts[self._bucket(keys[:, :1][placed])] = attempt
             members = members[~placed[:, 0]]
         raise ValueError("the keys of the predicates are not distinct")
-
-
-class KeyCounter:
-    """Counts keys that arrive in parts, in memory that grows with the distinct keys alone."""
-
-    def __init__(self) -> None:
-        self._parts: list[tuple[Tensor, Tensor]] = []
-
-    def add(self, keys: Tensor) -> None:
-        self._parts.append(keys.unique(return_counts=True))
-        # Merging only when the new parts outweigh the merged one keeps the total work linear.
-        if sum(len(keys) for keys, _ in self._parts) > 4 * len(self._parts[0][0]):
-            self._merge()
-
-    def frequent(self, cutoff: int) -> Tensor:
-        """The keys seen `cutoff` times or more, the commonest first so that the rows in most use lie together."""
-        keys, counts = self._merge()
-        kept = (counts >= cutoff) & (keys != NO_PREDICATE)
-        return keys[kept][counts[kept].argsort(descending=True, stable=True)]
-
-    def _merge(self) -> tuple[Tensor, Tensor]:
-        all_keys, all_counts = map(torch.cat, zip(*self._parts, strict=True))
-        keys, places = all_keys.unique(return_inverse=True)
-        self._parts = [(keys, torch.zeros_like(keys).index_add_(0, places, all_counts))]
-        return self._parts[0]

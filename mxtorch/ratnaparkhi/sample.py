@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, cycle, pairwise
+from itertools import accumulate, chain, cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +11,18 @@ import torch
 from torch import Tensor
 
 from mxtorch.core.batching import fill
+from mxtorch.core.distributed import Group
 from mxtorch.core.ragged import Ragged, integers
+from mxtorch.maxent.counting import KeyCounter
 from mxtorch.maxent.events import Events
-from mxtorch.maxent.index import KeyCounter, PredicateIndex
+from mxtorch.maxent.index import PredicateIndex
+from mxtorch.maxent.sample import Sample
+from mxtorch.maxent.store import Store
 from mxtorch.ratnaparkhi.arena import Arena
 from mxtorch.ratnaparkhi.beam import Beam, Derivations
 from mxtorch.ratnaparkhi.derivation import Derivation
 from mxtorch.ratnaparkhi.grammar import PROCEDURES, Grammar
-from mxtorch.ratnaparkhi.lexicon import Integers, Lexicon
+from mxtorch.ratnaparkhi.lexicon import Integers, Lexicon, Words
 from mxtorch.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.ratnaparkhi.passes import run_passes
 from mxtorch.ratnaparkhi.procedures import Procedure
@@ -35,10 +38,17 @@ class Example(NamedTuple):
 class Decisions(NamedTuple):
     """Some decisions of one procedure."""
 
-    procedure: str
-    keys: Tensor  # [E, T]
+    procedure: Procedure
+    state: Tensor  # [parts, E]
     action: Tensor  # [E]
     legal: Tensor  # [E, A]
+
+
+class Replayed(NamedTuple):
+    """A batch of sentences, and each procedure's decisions in their gold derivations."""
+
+    words: Words
+    decisions: list[Decisions]
 
 
 def tag_numbers(grammar: Grammar, examples: Iterable[Example]) -> Integers:
@@ -46,45 +56,83 @@ def tag_numbers(grammar: Grammar, examples: Iterable[Example]) -> Integers:
     return np.fromiter(map(grammar.tag_symbols.__getitem__, tags), np.int32) - 1
 
 
-def collect_events(parser: RatnaparkhiParser, examples: Sequence[Example]) -> dict[str, tuple[PredicateIndex, Events]]:
-    """Each procedure's predicates and events. Replaying twice spares holding the 64-bit keys of a whole treebank."""
-    counters = {name: KeyCounter() for name in PROCEDURES}
-    for name, keys, _, _ in _decisions(parser, examples):
+def collect_events(
+    parser: RatnaparkhiParser, examples: Sequence[Example], group: Group
+) -> dict[str, tuple[PredicateIndex, Sample]]:
+    """Each procedure's predicates, and this rank's events. Replaying twice spares holding their 64-bit keys."""
+    how, shard = parser.settings.training, _shard(parser, examples, group)
+    store = Store(parser.device, how.memory * 1e9, how.device_memory and how.device_memory * 1e9)
+    counters = {name: KeyCounter(store, group) for name in PROCEDURES}
+    for name, keys, _, _ in _keyed(parser, examples, shard):
         counters[name].add(keys)
     indexes = {
         name: PredicateIndex(counters.pop(name).frequent(parser.settings.features.cutoff)) for name in PROCEDURES
     }
-    parts = defaultdict(list)
-    for name, *decisions in _decisions(parser, examples):
-        parts[name].append(Events.of(indexes[name], *decisions))
-    return {name: (indexes[name], Events.concatenate(parts.pop(name))) for name in PROCEDURES}
+    samples = {name: Sample(len(parser.grammar.actions[name]), store, group) for name in PROCEDURES}
+    for name, *decisions in _keyed(parser, examples, shard):
+        samples[name].add(Events.of(indexes[name], *decisions))
+    return {name: (indexes[name], samples[name]) for name in PROCEDURES}
 
 
-def _decisions(parser: RatnaparkhiParser, examples: Sequence[Example]) -> Iterator[Decisions]:
+def _shard(parser: RatnaparkhiParser, examples: Sequence[Example], group: Group) -> range:
+    """The examples that this rank replays: about its share of the words."""
+    words = [0, *accumulate(len(example.tokens) for example in examples)]
+    cuts: Sequence[int] = range(len(examples) + 1)
+    if parser.settings.training.optimizer == "adagrad":
+        # The order of the events matters to it, and stays that of a single process if no batch is cut.
+        cuts = [0, *(batch[-1] + 1 for fold in _folds(parser, examples) for batch in _batches(examples, fold))]
+
+    def cut(rank: int) -> int:
+        return min(cuts, key=lambda place: abs(words[place] - words[-1] * rank / group.size))
+
+    return range(cut(group.rank), cut(group.rank + 1))
+
+
+def _folds(parser: RatnaparkhiParser, examples: Sequence[Example]) -> list[range]:
     folds = parser.settings.lexicon.folds
-    for start, end in pairwise(len(examples) * fold // folds for fold in range(folds + 1)):
-        fold, lexicon = examples[start:end], parser.lexicon
-        if folds > 1:
+    return [range(*ends) for ends in pairwise(len(examples) * fold // folds for fold in range(folds + 1))]
+
+
+def _batches(examples: Sequence[Example], places: range) -> Iterator[list[int]]:
+    return fill(places, _BATCH_WORDS, lambda place: len(examples[place].tokens))
+
+
+def _keyed(
+    parser: RatnaparkhiParser, examples: Sequence[Example], shard: range
+) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
+    """Decisions, with the procedure's name and the keys [E, T] of their predicates in place of their states."""
+    for replayed in replays(parser, examples, shard):
+        for procedure, state, action, legal in replayed.decisions:
+            keys = parser.predicates[procedure.name].for_training(procedure.arena.cells, state)
+            yield procedure.name, keys.T.contiguous(), action, legal
+
+
+def replays(parser: RatnaparkhiParser, examples: Sequence[Example], shard: range) -> Iterator[Replayed]:
+    for fold in _folds(parser, examples):
+        own, lexicon = range(max(fold.start, shard.start), min(fold.stop, shard.stop)), parser.lexicon
+        if own and parser.settings.lexicon.folds > 1:
             # A word is then as new to the lexicon as it would be in a new document, so the models learn how far to
-            # trust what the lexicon says.
-            lexicon = lexicon.without([example.tokens for example in fold], tag_numbers(parser.grammar, fold))
-        for batch in fill(fold, _BATCH_WORDS, lambda example: len(example.tokens)):
-            yield from replay(parser, lexicon, batch)
+            # trust what the lexicon says. The whole fold is left out, whichever ranks replay it.
+            hidden = examples[fold.start : fold.stop]
+            lexicon = lexicon.without([example.tokens for example in hidden], tag_numbers(parser.grammar, hidden))
+        for batch in _batches(examples, own):
+            yield replay(parser, lexicon, [examples[place] for place in batch])
 
 
-def replay(parser: RatnaparkhiParser, lexicon: Lexicon, examples: Sequence[Example]) -> Iterator[Decisions]:
+def replay(parser: RatnaparkhiParser, lexicon: Lexicon, examples: Sequence[Example]) -> Replayed:
     """The decisions in which there was a choice. A forced move has probability 1, and nothing to teach."""
     words = lexicon.encode([example.tokens for example in examples], None, parser.device)
     # TAG learns against all tags, since a rare word may take any. Only the search uses the tag dictionary.
     words.choices.zero_()
     arena, gold = Arena(parser.device), _Gold(parser.grammar, examples)
     run_passes(arena, parser.tables, words, gold)
+    decisions = []
     for procedure, steps in gold.steps.items():
         state, action = (torch.cat(column, -1) for column in zip(*steps, strict=True))
         legal = procedure.mask(state) == 0
         choice = legal.sum(1) > 1
-        keys = parser.predicates[procedure.name].for_training(arena.cells, state[:, choice])
-        yield Decisions(procedure.name, keys.T.contiguous(), action[choice], legal[choice])
+        decisions.append(Decisions(procedure, state[:, choice], action[choice], legal[choice]))
+    return Replayed(words, decisions)
 
 
 class _Gold:

@@ -6,6 +6,7 @@ from msgspec import Meta, field
 
 from mxtorch.core.config import Section
 from mxtorch.errors import MxtorchError
+from mxtorch.ratnaparkhi.context.settings import ContextSettings
 from mxtorch.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.ratnaparkhi.records import KIND_BITS
 from mxtorch.ratnaparkhi.templates import Template, read_templates
@@ -14,6 +15,7 @@ from mxtorch.trees.heads import HeadRules
 Count = Annotated[int, Meta(ge=1)]
 Natural = Annotated[int, Meta(ge=0)]
 Positive = Annotated[float, Meta(gt=0, le=1e30)]
+Gigabytes = Annotated[float, Meta(ge=0, le=1e9)]
 Lines = Annotated[list[str], Meta(min_length=1)]
 
 MOST_KINDS = 31 // KIND_BITS
@@ -51,6 +53,8 @@ class TrainingSettings(Section, frozen=True):
     variance: Positive | None = None  # of a Gaussian prior on each weight
     check_every: Count = 1  # iterations between checkpoints and dev scores
     patience: Natural = 0  # stop after this many dev scores with no gain; 0 runs to the end and keeps the last
+    memory: Gigabytes = 2.0  # for each process's events; the rest go to a temporary file
+    device_memory: Gigabytes | None = None  # for those on a GPU, by default half of what is free
     correction: bool = False  # GIS
     rate: Positive = 0.1  # AdaGrad, as is the rest
     batch: Count = 512
@@ -76,6 +80,7 @@ class Settings(Section, frozen=True):
     lexicon: LexiconSettings = field(default_factory=LexiconSettings)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
+    context: ContextSettings | None = None
 
     def __post_init__(self) -> None:
         if "default" not in self.search:

@@ -3,35 +3,34 @@
 from __future__ import annotations
 
 import logging
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import chain
 
 import torch
-from torch import Tensor
 
+from mxtorch.core.collector import paused_collector
 from mxtorch.core.config import validate
+from mxtorch.core.distributed import ALONE, Group
 from mxtorch.core.folder import Stored
 from mxtorch.core.parser import Parser
 from mxtorch.core.progress import progress
 from mxtorch.core.system import Job
 from mxtorch.evaluation.parseval import evaluate
-from mxtorch.maxent.adagrad import AdaGrad
-from mxtorch.maxent.events import Events, new_layer
-from mxtorch.maxent.gis import GIS
-from mxtorch.maxent.index import PredicateIndex
-from mxtorch.ratnaparkhi.derivation import derive
+from mxtorch.ratnaparkhi.context.training import add_context
+from mxtorch.ratnaparkhi.derivation import Derivation, derive
 from mxtorch.ratnaparkhi.grammar import Grammar
 from mxtorch.ratnaparkhi.lexicon import Lexicon
 from mxtorch.ratnaparkhi.model import RatnaparkhiParser
-from mxtorch.ratnaparkhi.sample import Example, collect_events, tag_numbers
+from mxtorch.ratnaparkhi.optimizers import Optimizers, Tensors
+from mxtorch.ratnaparkhi.sample import Example, collect_events, replays, tag_numbers
 from mxtorch.ratnaparkhi.settings import Settings
 from mxtorch.trees.heads import HeadRules
 from mxtorch.trees.tree import Tree
 
 log = logging.getLogger("mxtorch")
-
-Optimizers = Mapping[str, GIS | AdaGrad]
 
 
 def check_config(config: Mapping[str, object], source: str) -> Settings:
@@ -39,22 +38,35 @@ def check_config(config: Mapping[str, object], source: str) -> Settings:
 
 
 def train(job: Job) -> RatnaparkhiParser:
-    parser, examples = prepare(check_config(job.config, "config"), job.trees, job.device)
-    log.info("Replaying the derivations of %(trees)d trees, %(words)d words", parser.data)
-    samples = collect_events(parser, examples)
-    optimizers = {name: _optimizer(name, parser.settings, *samples.pop(name)) for name in list(samples)}
-    _fit(parser, optimizers, job)
+    parser, examples = prepare(check_config(job.config, "config"), job.trees, job.device, job.group)
+    resumed = job.checkpoint.resumed if job.checkpoint else None
+    if resumed and "grammar" in resumed.description:  # a checkpoint of the second stage holds the first one's result
+        parser = RatnaparkhiParser.open_predicates(resumed).to(job.device)
+    else:
+        log.info("Replaying the derivations of %(trees)d trees, %(words)d words", parser.data)
+        _fit(parser, Optimizers(parser.settings, collect_events(parser, examples, job.group), job.group), job)
+    if parser.settings.context:
+        add_context(parser, parser.settings.context, replays(parser, examples, range(len(examples))), job)
     return parser
 
 
-def prepare(settings: Settings, trees: Sequence[Tree], device: torch.device) -> tuple[RatnaparkhiParser, list[Example]]:
+def prepare(
+    settings: Settings, trees: Sequence[Tree], device: torch.device, group: Group = ALONE
+) -> tuple[RatnaparkhiParser, list[Example]]:
     """A parser with the grammar and the lexicon of `trees`, and no weights yet; and the trees' derivations."""
-    examples = [Example(tree.tokens, derive(tree)) for tree in trees]
+    with paused_collector():
+        examples = list(chain.from_iterable(group.gather([_example(tree) for tree in group.share(trees)])))
     grammar = Grammar.of([example.derivation for example in examples], _head_rules(settings.heads, trees).rules)
     tags = tag_numbers(grammar, examples)
     lexicon = Lexicon.of(settings.lexicon, [example.tokens for example in examples], tags, len(grammar.tags))
+    lexicon = group.broadcast(lexicon)  # unlike machines could round their way to other word classes
     data = {"trees": len(trees), "words": len(tags), "credits": settings.credits}
     return RatnaparkhiParser(settings, grammar, lexicon, data).to(device), examples
+
+
+def _example(tree: Tree) -> Example:
+    """Equal actions are one string, so that a large treebank's derivations take little room."""
+    return Example(tree.tokens, Derivation(*(list(map(sys.intern, actions)) for actions in derive(tree))))
 
 
 def _head_rules(heads: str | dict[str, str], trees: Sequence[Tree]) -> HeadRules:
@@ -68,17 +80,6 @@ def _head_rules(heads: str | dict[str, str], trees: Sequence[Tree]) -> HeadRules
         heads = "english" if sum(label in covered for label in labels) >= 0.95 * len(labels) else "infer"
         log.info("Head rules: %s", "english, since the labels are Penn's" if heads == "english" else "inferred")
     return HeadRules.infer(trees) if heads == "infer" else HeadRules.named(heads)
-
-
-def _optimizer(name: str, settings: Settings, index: PredicateIndex, events: Events) -> GIS | AdaGrad:
-    layer = new_layer(index, events, settings.features.cutoff, settings.features.counted)
-    log.info("%-5s %9d events %9d features", name.upper(), len(events.action), len(layer.features))
-    how = settings.training
-    if how.optimizer == "gis":
-        return GIS(layer, events, correction=how.correction, variance=how.variance)
-    return AdaGrad(
-        layer, events, rate=how.rate, batch=how.batch, variance=how.variance, average=how.average, seed=how.seed
-    )
 
 
 @dataclass
@@ -95,45 +96,38 @@ def _fit(parser: RatnaparkhiParser, optimizers: Optimizers, job: Job) -> None:
     run, kept = _resume(optimizers, job)
     with progress(how.optimizer, how.iterations, run.iteration) as bar:
         while run.iteration < how.iterations and not 0 < how.patience <= run.misses:
-            log_likelihood = sum(optimizer.step() for optimizer in optimizers.values())
+            log_likelihood = optimizers.step()
             run.iteration += 1
             bar.update()
             if run.iteration % how.check_every and run.iteration < how.iterations:
                 continue
-            weights = {name: optimizer.feature_weights() for name, optimizer in optimizers.items()}
+            weights = optimizers.weights()
             report = f"Iteration {run.iteration}: log-likelihood {log_likelihood:.0f}"
             if job.dev:
-                _install(parser, optimizers, weights)
-                f1 = evaluate(job.dev, Parser(parser).parse_many(tree.tokens for tree in job.dev)).f1
+                optimizers.install(parser, weights)
+                f1 = _dev_f1(parser, job)
                 run.best_f1, run.misses = max(f1, run.best_f1), 0 if f1 > run.best_f1 else run.misses + 1
                 report += f", dev F1 {f1:.2f}"
             if not (how.patience and run.misses):
                 kept = weights
             if job.checkpoint and run.iteration < how.iterations:
-                states = {name: optimizer.state_dict() for name, optimizer in optimizers.items()}
-                job.checkpoint.save(Stored({"run": asdict(run)}, {"kept": kept, **states}))
+                job.checkpoint.save(Stored({"run": asdict(run)}, optimizers.state(kept)))
             log.info("%s (%.0f s)", report, time.monotonic() - started)
     if how.patience and run.misses:
         log.info("Keeping the weights with the best dev F1, %.2f", run.best_f1)
-    _install(parser, optimizers, kept)
+    optimizers.finish()
+    optimizers.install(parser, kept)
 
 
-def _resume(optimizers: Optimizers, job: Job) -> tuple[_Run, dict[str, Tensor]]:
+def _resume(optimizers: Optimizers, job: Job) -> tuple[_Run, Tensors]:
     stored = job.checkpoint.resumed if job.checkpoint else None
     if stored is None:
         return _Run(), {}
-    for name, optimizer in optimizers.items():
-        optimizer.load_state_dict(stored.tensors[name])
     run = _Run(**stored.description["run"])
     log.info("Resuming after iteration %d", run.iteration)
-    return run, {name: weights.to(job.device) for name, weights in stored.tensors["kept"].items()}
+    return run, optimizers.load(stored.tensors)
 
 
-def _install(parser: RatnaparkhiParser, optimizers: Optimizers, weights: Mapping[str, Tensor]) -> None:
-    """Give `parser` these weights, pruned, tempered and rounded as they will be stored."""
-    features = parser.settings.features
-    for name, optimizer in optimizers.items():
-        temperature = dict[str, float](features.temperature.items()).get(name, 1)
-        tempered = weights[name] / temperature
-        rounded = tempered.half() if features.half else tempered
-        parser.set_layer(name, optimizer.layer.pruned(rounded, features.prune / temperature))
+def _dev_f1(parser: RatnaparkhiParser, job: Job) -> float:
+    parses = Parser(parser).parse_many(tree.tokens for tree in job.group.share(job.dev))
+    return evaluate(job.dev, chain.from_iterable(job.group.gather([parse.tree for parse in parses]))).f1

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from mxtorch.maxent.index import NO_PREDICATE, KeyCounter, PredicateIndex
+from mxtorch.maxent.index import NO_PREDICATE, PredicateIndex
 
 
 def hashes(count, seed=0):
@@ -34,11 +34,3 @@ def test_a_look_up_keeps_the_shape_and_leaves_the_keys_alone():
 def test_a_repeated_key_is_refused():
     with pytest.raises(ValueError, match="not distinct"):
         PredicateIndex(hashes(3).repeat(2))
-
-
-def test_the_counter_sums_over_parts_and_puts_the_commonest_first():
-    counter = KeyCounter()
-    for part in ([5], [7, 7, NO_PREDICATE], [], [9, 5, 11, 12, 13, NO_PREDICATE], [7, NO_PREDICATE]):
-        counter.add(torch.tensor(part, dtype=torch.long))
-    assert counter.frequent(2).tolist() == [7, 5]
-    assert counter.frequent(4).tolist() == []
