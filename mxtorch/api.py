@@ -10,6 +10,8 @@ import torch
 from mxtorch.baselines.span import training as span
 from mxtorch.baselines.span.model import SpanParser
 from mxtorch.core.checkpoint import Checkpoint, name_run
+from mxtorch.core.confidence.calibration import Calibrated, with_stored_calibration
+from mxtorch.core.confidence.fitting import calibrate
 from mxtorch.core.config import read_config
 from mxtorch.core.devices import choose_device
 from mxtorch.core.distributed import joined
@@ -21,6 +23,7 @@ from mxtorch.errors import MxtorchError, suggest
 from mxtorch.ratnaparkhi import training as ratnaparkhi
 from mxtorch.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.trees.packed import PackedTrees
+from mxtorch.trees.rows import DEV, TRAIN, dataset_cells, is_dataset, trees_of_cells
 from mxtorch.trees.tree import Tree
 
 Config = str | Path | Mapping[str, Any]
@@ -43,10 +46,15 @@ _BUNDLED = Path(__file__).with_name("models")
 def load(model: str | Path = "english", *, device: str | torch.device | None = None) -> Parser:
     """Open a bundled model by its name, or a model folder. `device` is by default the best available."""
     reference = _reference(model)
-    return Parser(Handle(open_system(model, device), _reopen, reference, device))
+    return Parser(Handle(open_system(model, device, with_stored_calibration), _reopen, reference, device))
 
 
-def open_system(model: str | Path, device: str | torch.device | None) -> System:
+def open_system(
+    model: str | Path,
+    device: str | torch.device | None,
+    finish: Callable[[System, Mapping[str, Any]], System] = lambda system, _: system,
+) -> System:
+    """The bare system, or what `finish` makes of it and of its model.json."""
     chosen, bundled = choose_device(device), _bundled()
     folder = bundled[model] if isinstance(model, str) and model in bundled else Path(model).expanduser()
     if not folder.exists():
@@ -56,7 +64,7 @@ def open_system(model: str | Path, device: str | torch.device | None) -> System:
         raise MxtorchError(f"{folder}: this is the checkpoint of an unfinished run; finish it with train --resume")
     entry = _entry(stored.description.get("system"), str(folder))
     try:
-        return entry.open(stored, chosen)
+        return finish(entry.open(stored, chosen), stored.description)
     except (MxtorchError, KeyError, IndexError, TypeError, ValueError) as error:
         if isinstance(error.__cause__, ImportError):  # the model is whole, but needs an extra
             raise
@@ -79,8 +87,9 @@ def _reopen(source: Source, device: str | torch.device | None) -> System:
     """The system of a parser that was pickled."""
     if isinstance(source, Contents):
         stored = source.stored()
-        return _entry(stored.description["system"], "the pickled parser").open(stored, choose_device(device))
-    system = open_system(source.model, device) if _reference(source.model) == source else None
+        bare = _entry(stored.description["system"], "the pickled parser").open(stored, choose_device(device))
+        return with_stored_calibration(bare, stored.description)
+    system = open_system(source.model, device, with_stored_calibration) if _reference(source.model) == source else None
     if system is None or _reference(source.model) != source:  # asked again, since training may be saving there now
         raise MxtorchError(
             f"{source.model}: the model has changed or gone since this parser was loaded, or this machine cannot "
@@ -97,11 +106,12 @@ def train(
     overrides: Mapping[str, Any] | None = None,
     device: str | torch.device | None = None,
 ) -> Parser:
-    """Train a parser on `trees`, as from `read_trees`.
+    """Train a parser on `trees`: as from `read_trees`, or a Hugging Face dataset with a column of bracketed trees.
 
     `config` is the name of a bundled config, a TOML file or a mapping, and `overrides` replaces its values by dotted
-    keys, as in `{"training.iterations": 5}`. `dev` trees are scored during training, and decide when it stops.
-    Under `torchrun`, every process must make the same call: they share the work, and each gets the parser.
+    keys, as in `{"training.iterations": 5}`. `dev` trees are scored during training, decide when it stops, and
+    calibrate its confidences. Under `torchrun`, every process must make the same call: they share the work, and each
+    gets the parser.
     """
     return run_training(config, trees, dev, overrides, device)
 
@@ -122,7 +132,7 @@ def run_training(
     with joined(choose_device(device)) as (group, chosen):
         if out and group.rank == 0:
             check_writable(out)
-        train_trees, dev_trees = _packed(trees), _packed(() if dev is None else dev)
+        train_trees, dev_trees = _packed(trees, TRAIN), _packed(() if dev is None else dev, DEV)
         if not train_trees:
             raise MxtorchError("there are no trees to train on")
         run = name_run(table, [train_trees, dev_trees])
@@ -130,6 +140,8 @@ def run_training(
             raise MxtorchError("the processes were given different trees or configs; give each the whole treebank")
         checkpoint = Checkpoint(out, run, resume=resume, group=group) if out else None
         system = entry.train(Job(table, train_trees, dev_trees, chosen, checkpoint, group))
+        if dev_trees and (calibration := group.broadcast(None if group.rank else calibrate(system, dev_trees))):
+            system = Calibrated(system, calibration)
         parser = Parser(Handle(system, _reopen, device=device))
         if out and checkpoint and group.rank == 0:
             parser.save(out)
@@ -145,7 +157,9 @@ def _entry(system: object, source: str) -> _Entry:
     return SYSTEMS[system]
 
 
-def _packed(trees: Iterable[Tree]) -> PackedTrees:
+def _packed(trees: Iterable[Tree], splits: tuple[str, ...]) -> PackedTrees:
+    if is_dataset(trees):
+        trees = trees_of_cells(dataset_cells(trees, "the dataset", None, splits, "keep one with select_columns"))
     given: Iterable[object] = trees if isinstance(trees, Iterable) and not isinstance(trees, str) else [trees]
     return PackedTrees(map(_checked, given))
 

@@ -12,7 +12,7 @@ FORMATS = ["ptb", "indented", "jsonl", "parquet", "csv", "tsv", "draw", "svg", "
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input").add_argument
-    add("files", nargs="*", metavar="FILE", help="plain or gzipped (default: standard input)")
+    add("files", nargs="*", metavar="FILE", help="plain or gzipped, or a folder of shards (default: standard input)")
     add("--text", metavar="STRING", help="parse this, and no file")
     add(
         "--input",
@@ -29,12 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=FORMATS, help="default: told from the extension of -o, or else ptb")
     add("--prefix", default="", metavar="TEXT", help="put this before the name of each result column")
     add("--nbest", type=positive, metavar="N", help="give up to N parses, in a table format such as jsonl")
+    add("--confidence", action="store_true", help="how far to trust each phrase, in a table format or a drawing")
 
     add = parser.add_argument
     add("--model", default="english", metavar="NAME_OR_DIR", help="a bundled model or a model folder")
     add("--search", default="default", metavar="PRESET", help="fast, default or paper")
     add("--beam", type=positive, metavar="K", help="hypotheses to keep, in place of the preset's")
     add_compute_options(parser)
+
+    add = parser.add_argument_group("on Ray, into a folder (chosen by either option, or a folder as FILE)").add_argument
+    add("--actors", type=positive, metavar="N", help="models at work at once (default: one for each GPU, or core)")
+    add("--ray-address", metavar="ADDRESS", help="a cluster, as HOST:PORT or auto (default: this machine alone)")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
+from multiprocessing import parent_process
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,13 +36,17 @@ _log = logging.getLogger("mxtorch")
 def parse_inputs(args: argparse.Namespace) -> None:
     output = None if str(args.output) == "-" else args.output
     files = (args.files or ["-"]) if args.text is None else []
-    name = args.format or _format_of(output)
+    sharded = bool(args.actors or args.ray_address) or any(file != "-" and Path(file).is_dir() for file in files)
+    name = _format_of_shards(args, files, output) if sharded else args.format or _format_of(output)
     _check(args, name, files, output)
     skip = args.on_error == "skip"
     size = CHUNK_SIZE // (1 + min(args.nbest or 1, 1000) // 10)  # a task holds all of its parses at once
     reading = Reading(args.input == "text", args.column, args.encoding, skip, FORMATS[name].is_table, size)
-    request = Request(args.input, args.search, args.beam, args.nbest, skip, args.prefix)
-    job = Job(partial(_load, args.model, args.device), request, name)
+    request = Request(args.input, args.search, args.beam, args.nbest, skip, args.prefix, args.confidence)
+    if sharded:
+        _parse_shards(args, reading, request)
+        return
+    job = Job(partial(_load, args.model, args.device, args.confidence), request, name)
     with (
         _tidy_on_termination(),
         _delivery(name, output) as deliver,
@@ -52,6 +57,28 @@ def parse_inputs(args: argparse.Namespace) -> None:
         for file in files:
             read_file(file, reading, pipeline)
         pipeline.finish()
+
+
+def _parse_shards(args: argparse.Namespace, reading: Reading, request: Request) -> None:
+    from mxtorch.integrations.ray.job import Pool, parse_shards
+
+    pool = Pool(args.ray_address, args.actors or args.threads, args.device)
+    with (
+        _tidy_on_termination(),
+        _reporting(args.output) as report,
+        closing(parse_shards(args.files, args.output, args.model, reading, request, pool)) as shards,
+    ):
+        for done in shards:
+            report(done)
+
+
+def _format_of_shards(args: argparse.Namespace, files: list[str], output: Path | None) -> str:
+    if not files or "-" in files:
+        raise MxtorchError("--actors and --ray-address are for files; name them, or the folder that holds them")
+    named = _EXTENSIONS.get(extension(output or ""), "parquet")
+    if not output or output.is_file() or (args.format or named) != "parquet":
+        raise MxtorchError(f"{files[0]}: shards are parsed into a folder of Parquet files; name a folder with -o")
+    return "parquet"
 
 
 def _format_of(output: Path | None) -> str:
@@ -66,6 +93,8 @@ def _check(args: argparse.Namespace, format_name: str, files: list[str], output:
         raise MxtorchError("--text takes the place of files and of --column; give one or the other")
     if args.nbest and not FORMATS[format_name].is_table:
         raise MxtorchError("--nbest needs --format jsonl, parquet, csv or tsv")
+    if args.confidence and not FORMATS[format_name].shows_confidence:
+        raise MxtorchError("--confidence needs --format jsonl, parquet, csv, tsv, draw, svg or html")
     if format_name == "parquet" and not output and sys.stdout.isatty():
         raise MxtorchError("Parquet is not for a terminal; name a file with -o")
     for file in files:
@@ -74,7 +103,7 @@ def _check(args: argparse.Namespace, format_name: str, files: list[str], output:
     refuse_own_input(output, files)
 
 
-def _load(model: str, device: str | None) -> Parser:
+def _load(model: str, device: str | None, confidence: bool) -> Parser:
     import torch
 
     from mxtorch.api import load
@@ -82,6 +111,9 @@ def _load(model: str, device: str | None) -> Parser:
     torch.set_num_threads(1)  # the tensors are small, so processes gain far more than threads; and it is safe to fork
     parser = load(model, device=device)
     parser.parse(["."])  # the first parse readies the kernels, which workers then inherit
+    if parent_process():
+        _log.setLevel(logging.ERROR)  # the parent has given the warning
+    parser._evidence(confidence)
     return parser
 
 
@@ -114,22 +146,33 @@ def _progress(output: Path | None) -> AbstractContextManager[Any]:
 
 @contextmanager
 def _delivery(format_name: str, output: Path | None) -> Iterator[Callable[[Done], None]]:
-    """Writes each task's results, and tells standard error of progress, skipped rows and fallbacks."""
-    rows = skipped = fallbacks = 0
+    """Writes each task's results, and reports on them."""
 
     def deliver(done: Done) -> None:
-        nonlocal rows, skipped, fallbacks
         for piece in done.pieces:
             write(piece)
         file.flush()
+        report(done)
+
+    with _reporting(output) as report, open_output(output) as file, FORMATS[format_name].writer(file) as write:
+        yield deliver
+
+
+@contextmanager
+def _reporting(output: Path | None) -> Iterator[Callable[[Done], None]]:
+    """Tells standard error of progress, skipped rows and fallbacks."""
+    rows = skipped = fallbacks = 0
+
+    def report(done: Done) -> None:
+        nonlocal rows, skipped, fallbacks
         for message in done.errors[: max(_MOST_NAMED - skipped, 0)]:
             _log.warning("skipped %s", message)
         rows, skipped, fallbacks = rows + done.rows, skipped + len(done.errors), fallbacks + done.fallbacks
         if bar is not None:
             bar.update(done.rows)
 
-    with open_output(output) as file, FORMATS[format_name].writer(file) as write, _progress(output) as bar:
-        yield deliver
+    with _progress(output) as bar:
+        yield report
     if skipped:
         _log.warning("skipped %d of %d rows", skipped, rows)
     if fallbacks:

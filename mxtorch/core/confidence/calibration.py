@@ -16,6 +16,7 @@ from mxtorch.core.system import Options, System
 from mxtorch.errors import MxtorchError
 
 _KEY = "calibration"
+_FACTORS = ("length", "sentence_length", "surprise")  # of the products among the `Features`
 
 _Weight = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
@@ -34,7 +35,11 @@ class Calibration(Section, frozen=True):
             raise MxtorchError(f"the weights must be those of {', '.join(Features._fields)}")
 
     def probability(self, label: str, features: Features) -> float:
-        logit = self.labels.get(label, 0.0) + sum(map(mul, map(self.weights.get, Features._fields), features))
+        weights = self.weights
+        logit = self.labels.get(label, 0.0) + sum(map(mul, map(weights.get, Features._fields), features))
+        # On text far harder than dev, the products would have agreement count against a bracket. It counts for nothing.
+        slope = weights["share"] + sum(weights[f"share_by_{name}"] * getattr(features, name) for name in _FACTORS)
+        logit -= min(slope, 0) * features.share
         return (1 + math.tanh(logit / 2)) / 2  # the logistic function, in a form that cannot overflow
 
     def added_to(self, stored: Stored) -> Stored:

@@ -38,9 +38,12 @@ class Features(NamedTuple):
     at_start: float
     at_end: float
     whole: float
-    # The parses of a long or hard sentence differ in a few places only, so there their agreement says less.
     sentence_length: float  # the logarithm of its tokens
     surprise: float  # the root of the best parse's negative log-probability per token
+    # Products. The parses of a long or hard sentence differ in a few places only, so there a share says less.
+    share_by_length: float
+    share_by_sentence_length: float
+    share_by_surprise: float
 
 
 def positions(tags: Iterable[str]) -> list[int]:
@@ -63,7 +66,7 @@ def forms(brackets: Iterable[Bracket], position: Sequence[int]) -> list[Form]:
     return found
 
 
-def log_odds(share: float) -> float:
+def _log_odds(share: float) -> float:
     return math.log((share + _SMOOTHING) / (1 - share + _SMOOTHING))
 
 
@@ -74,6 +77,8 @@ class Evidence:
         self.position = positions(analyses[0].tags)
         parses = [analysis for analysis in analyses if not analysis.fallback]
         self._log_probs = [analysis.log_prob or 0.0 for analysis in parses]
+        tokens = max(len(analyses[0].tags), 1)
+        self._length, self._surprise = math.log(tokens), math.sqrt(abs(max(self._log_probs, default=0.0)) / tokens)
         self._holders: dict[Form | None, list[int]] = defaultdict(list)  # None stands for no scored bracket at all
         for rank, analysis in enumerate(parses):
             own = forms(analysis.brackets, self.position)
@@ -94,18 +99,22 @@ class Evidence:
         return sum(map(posterior.__getitem__, self._holders.get(form, ())), 0.0)
 
     def features(self, form: Form, posterior: Sequence[float]) -> Features:
-        holders, tokens = len(self._holders.get(form, ())), len(self.position) - 1
+        holders, share = len(self._holders.get(form, ())), _log_odds(self.share(form, posterior))
+        length = math.log(max(form.end - form.start, 1))
         at_start, at_end = form.start == 0, form.end == self.position[-1]
         return Features(
             bias=1,
-            share=log_odds(self.share(form, posterior)),
+            share=share,
             unanimous=0 < holders == len(posterior),
             absent=not holders,
-            length=math.log(max(form.end - form.start, 1)),
+            length=length,
             one_word=form.end - form.start == 1,
             at_start=at_start,
             at_end=at_end,
             whole=at_start and at_end,
-            sentence_length=math.log(tokens),
-            surprise=math.sqrt(abs(max(self._log_probs, default=0.0)) / tokens),
+            sentence_length=self._length,
+            surprise=self._surprise,
+            share_by_length=share * length,
+            share_by_sentence_length=share * self._length,
+            share_by_surprise=share * self._surprise,
         )

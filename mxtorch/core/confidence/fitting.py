@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from itertools import compress
+from itertools import chain, compress
 from random import Random
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mxtorch.core.batching import fill
 from mxtorch.core.collector import paused_collector
 from mxtorch.core.confidence.calibration import Calibration
-from mxtorch.core.confidence.evidence import Evidence, Features, Form, forms, log_odds, positions
+from mxtorch.core.confidence.evidence import Evidence, Features, Form, forms, positions
 from mxtorch.core.confidence.rating import parse_with_evidence, widest_search
 from mxtorch.core.parse import Parse
 from mxtorch.core.parser import Parser
@@ -24,7 +24,7 @@ MOST_WORDS = 25_000
 """The size of the sample of dev trees that training calibrates on, which bounds its time."""
 
 _FEW_SENTENCES = 200
-_TEMPERATURES = (1.0, 0.5, 0.7, 1.4, 2.0, 3.0)
+_TEMPERATURES = (1.0, 0.5, 0.7, 1.5, 2.5)
 _SHARE = Features._fields.index("share")
 # A Gaussian prior. It is centred on some trust in the share, so that a handful of trees still ranks brackets sensibly.
 _PRECISION, _PRIOR_SHARE = 2.0, 0.5
@@ -44,13 +44,9 @@ class _Examples(NamedTuple):
     right: list[bool]
     gold: int  # the scored brackets of the gold tree
 
-    def features(self) -> list[Features]:
-        posterior = self.evidence.posterior(1)
-        return [self.evidence.features(form, posterior) for form in self.forms]
-
-    def shares(self, temperature: float) -> list[float]:
+    def features(self, temperature: float) -> list[Features]:
         posterior = self.evidence.posterior(temperature)
-        return [log_odds(self.evidence.share(form, posterior)) for form in self.forms]
+        return [self.evidence.features(form, posterior) for form in self.forms]
 
 
 def calibrate(system: System, dev: Sequence[Tree], most_words: float = MOST_WORDS) -> Calibration | None:
@@ -93,19 +89,19 @@ def _parse(system: System, trees: Sequence[Tree], wide: Options) -> Iterator[_Ex
         found = parse_with_evidence(search, (Sentence(tree.tokens) for tree in own), Options(preset), wide)
         for gold, (parse, evidence) in zip(own, found, strict=True):
             right = outcomes(gold, parse)
-            scored = compress(forms(parse._analyses[0].brackets, evidence.position), (x is not None for x in right))
-            yield _Examples(evidence, list(scored), [x for x in right if x is not None], len(_gold_forms(gold)))
+            scored = [outcome is not None for outcome in right]
+            brackets = list(compress(forms(parse._analyses[0].brackets, evidence.position), scored))
+            yield _Examples(evidence, brackets, list(map(bool, compress(right, scored))), len(_gold_forms(gold)))
 
 
 def _fit(sentences: Sequence[_Examples], wide: Options) -> Calibration:
     labels, numbers = np.unique([form.label for each in sentences for form in each.forms], return_inverse=True)
-    features = np.array([row for each in sentences for row in each.features()], np.float64)
-    inputs = np.hstack([features, np.eye(len(labels))[numbers]])
     right = np.array([outcome for each in sentences for outcome in each.right], np.float64)
     fits = {}
     for temperature in _TEMPERATURES:
-        inputs[:, _SHARE] = [share for each in sentences for share in each.shares(temperature)]
-        fits[temperature] = _regress(inputs, right)
+        rows = (row for each in sentences for row in each.features(temperature))
+        features = np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(right), -1)
+        fits[temperature] = _regress(np.hstack([features, np.eye(len(labels))[numbers]]), right)
     temperature = min(fits, key=lambda each: fits[each][0])
     weights = fits[temperature][1].round(_DIGITS).tolist()
     return Calibration(
