@@ -1,6 +1,7 @@
 """The three English treebanks, by document, and the mix of them that a model is trained on."""
 
 from collections.abc import Iterator, Mapping
+from itertools import groupby
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
@@ -46,6 +47,12 @@ def read_documents(folders: Mapping[str, Path], split: str) -> list[Document]:
             for corpus, folder in folders.items()
             for file in treebank_files(folder / split)
         ]
+
+
+def halves(documents: list[Document]) -> tuple[list[Document], list[Document]]:
+    """Those to calibrate on, and those to measure the calibration on: each corpus's documents by turns, as read."""
+    corpora = [list(own) for _, own in groupby(documents, lambda document: document.corpus)]
+    return [each for own in corpora for each in own[::2]], [each for own in corpora for each in own[1::2]]
 
 
 def training_trees(documents: list[Document]) -> Iterator[Tree]:

@@ -1,17 +1,20 @@
-"""Train an English model on MASC, GUM and CRAFT, and print the score tables of its card."""
+"""Train an English model on MASC, GUM and CRAFT, calibrate its confidences, and print the score tables of its card."""
 
 import argparse
 import logging
+import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from corpora import locate, read_documents, training_trees
+from corpora import Document, halves, locate, read_documents, training_trees
 from scoring import score_tables
 
 from mxtorch import MxtorchError, load
-from mxtorch.api import run_training
+from mxtorch.api import open_system, run_training
 from mxtorch.cli.options import add_compute_options, use_threads
+from mxtorch.core.confidence.fitting import calibrate
+from mxtorch.core.folder import read_folder, write_folder
 
 _BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models" / "english"
 
@@ -21,15 +24,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         use_threads(args)
         folders = locate(args.treebanks)
-        if not args.score_only:
+        dev = read_documents(folders, "dev")
+        if not (args.score_only or args.calibrate_only):
             # No dev trees go in: the config fixes the number of passes.
             trees = training_trees(read_documents(folders, "train"))
             run_training(args.config, trees, None, None, args.device, args.out, args.resume)
-        print(score_tables(load(args.out, device=args.device), read_documents(folders, "dev")))
+        if not args.score_only:
+            _calibrate(args.out, halves(dev)[0], args.device)
+        if not args.calibrate_only:
+            print(score_tables(load(args.out, device=args.device), dev))
     except (MxtorchError, OSError) as error:
         print(f"english.py: {error}", file=sys.stderr)
         return 2
     return 0
+
+
+def _calibrate(folder: Path, documents: Sequence[Document], device: str | None) -> None:
+    """On the trees as published, which are what `mxtorch eval` is given. Only model.json changes."""
+    trees = [tree for document in documents for tree in document.trees]
+    calibration = calibrate(open_system(folder, device), trees, most_words=math.inf)
+    if calibration is None:
+        logging.warning("%s: left uncalibrated, since it gives no n-best lists or no phrases", folder)
+    else:
+        write_folder(folder, calibration.added_to(read_folder(folder)))
 
 
 def _argument_parser() -> argparse.ArgumentParser:
@@ -45,7 +62,9 @@ def _argument_parser() -> argparse.ArgumentParser:
         "--out", type=Path, default=_BUNDLED, metavar="DIR", help="the model folder (default: mxtorch/models/english)"
     )
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR.checkpoint")
-    parser.add_argument("--score-only", action="store_true", help="score the model at --out, and train nothing")
+    only = parser.add_mutually_exclusive_group()
+    only.add_argument("--calibrate-only", action="store_true", help="calibrate the model at --out, and train nothing")
+    only.add_argument("--score-only", action="store_true", help="score the model at --out, and change nothing")
     add_compute_options(parser)
     return parser
 

@@ -1,8 +1,9 @@
 import json
+import shutil
 from itertools import groupby
 
 import pytest
-from corpora import COPIES, Document, training_trees
+from corpora import COPIES, Document, halves, training_trees
 from english import main
 
 from mxtorch.trees.reader import parse_tree
@@ -30,8 +31,24 @@ def test_the_recipe_trains_a_model_with_credits_and_scores_it(treebanks, capsys)
     assert "CAPTION" not in description["grammar"]["labels"]
     assert description["data"]["trees"] == 20 * sum(COPIES.values())
     assert sum("CC BY" in credit for credit in description["data"]["credits"]) == 3
+    assert description["calibration"]["sentences"] == 4 * len(COPIES)
     assert main([*arguments, "--score-only"]) == 0
     assert capsys.readouterr().out == tables
+
+
+def test_calibrating_changes_model_json_alone_and_sees_half_of_the_documents(treebanks, model, dev_trees):
+    (treebanks / "craft" / "dev" / "2.tree").write_text(str(dev_trees[5]))
+    out = shutil.copytree(model, treebanks / "model")
+    assert main(["--treebanks", str(treebanks), "--out", str(out), "--calibrate-only"]) == 0
+    before, after = ({path.name: path.read_bytes() for path in folder.iterdir()} for folder in (model, out))
+    old, new = (json.loads(files.pop("model.json")) for files in (before, after))
+    assert new.pop("calibration")["sentences"] == 4 * len(COPIES)
+    assert (new, after) == (old, before)
+
+
+def test_each_corpus_is_halved_by_document():
+    documents = [Document(name[0], "", name, []) for name in ("a1", "a2", "a3", "b1", "b2")]
+    assert [[each.name for each in half] for half in halves(documents)] == [["a1", "a3", "b1"], ["a2", "b2"]]
 
 
 def test_a_missing_corpus_is_one_clear_line(tmp_path, capsys):
