@@ -37,6 +37,11 @@ class Done(NamedTuple):
     errors: list[str]
 
 
+def batch_size(parser: Parser, request: Request) -> int:
+    """The characters in one of the parser's batches. Refuses options that the model does not take."""
+    return _WORD * parser._system.batch_words(parser._options(request.search, request.beam, request.nbest or 1))
+
+
 class Job:
     """The work on one task, a list of chunks. `load` gives the parser, in each process that has not inherited it."""
 
@@ -54,9 +59,7 @@ class Job:
         return parser
 
     def batch_size(self) -> int:
-        """The characters in one of the parser's batches. Refuses options that the model does not take."""
-        options = self.parser._options(self.request.search, self.request.beam, self.request.nbest or 1)
-        return _WORD * self.parser._system.batch_words(options)
+        return batch_size(self.parser, self.request)
 
     def __call__(self, chunks: list[Chunk]) -> Done:
         with paused_collector():

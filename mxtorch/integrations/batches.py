@@ -1,0 +1,83 @@
+"""An Arrow table in, the same rows with their parses out: the callable that `datasets` and Ray Data both run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import pyarrow as pa
+
+from mxtorch.api import load
+from mxtorch.core.cells import INPUTS, Request, parse_cells, row_number
+from mxtorch.core.collector import paused_collector
+from mxtorch.core.parser import Parser
+from mxtorch.core.pipeline import batch_size
+from mxtorch.core.results import check_names, result_columns, to_arrow
+from mxtorch.errors import MxtorchError, suggest
+from mxtorch.text.chunks import CHUNK_SIZE
+
+Model = str | Path | Parser
+
+
+class ParseOptions(TypedDict, total=False):
+    """The fields of `Request`, as keyword arguments."""
+
+    input: str
+    search: str
+    beam: int | None
+    nbest: int | None
+    skip_errors: bool
+    prefix: str
+    confidence: bool
+
+
+class BatchParser:
+    """Adds the columns of `mxtorch parse` to an Arrow table, for the strings or lists of tokens in `column`.
+
+    `model` is a bundled name, a model folder or a `Parser`. The options are those of the command: `input`, `search`,
+    `beam`, `nbest`, `confidence`, `prefix`, and `skip_errors` for `--on-error skip`.
+    """
+
+    def __init__(self, column: str = "text", *, model: Model = "english", **options: Unpack[ParseOptions]) -> None:
+        self._column, self._request = column, _request(options)
+        self._parser = model if isinstance(model, Parser) else load(model)
+        parse_cells(self._parser, [], self._request)  # refuses options that the model does not take
+
+    def __call__(self, batch: pa.Table) -> pa.Table:
+        if not isinstance(batch, pa.Table):
+            raise MxtorchError(f'the batch is a {type(batch).__name__}; give map_batches batch_format="pyarrow"')
+        return self._parse_table(batch, lambda index: f"{row_number(index)} of a batch")
+
+    def _check_columns(self, names: Sequence[str]) -> None:
+        if self._column not in names:
+            raise MxtorchError(f"the dataset has no column {self._column!r}; {suggest(str(self._column), names)}")
+        check_names(names, self._request, "the dataset", 'prefix="parse_"')
+
+    def _task_size(self) -> int:
+        """The characters that are best parsed at once."""
+        return max(CHUNK_SIZE // (self._request.nbest or 1), batch_size(self._parser, self._request))
+
+    def _parse_table(self, table: pa.Table, where: Callable[[int], str]) -> pa.Table:
+        """Long rows go a few at a time, since their parses take far more room as objects than as Arrow."""
+        self._check_columns(table.column_names)
+        parts = max(table[self._column].nbytes // self._task_size(), 1)
+        rows = max(-(-len(table) // parts), 1)
+
+        def part(start: int) -> pa.Table:
+            own = table.slice(start, rows)
+            return self._add_results(own, own[self._column].to_pylist(), lambda index: where(start + index))
+
+        return pa.concat_tables(map(part, range(0, max(len(table), 1), rows)))
+
+    def _add_results(self, table: pa.Table, cells: Sequence[Any], where: Callable[[int], str]) -> pa.Table:
+        with paused_collector():
+            return to_arrow(result_columns(self._parser, cells, self._request, where), self._request, table)
+
+
+def _request(options: Mapping[str, Any]) -> Request:
+    for name in options:
+        if name not in Request._fields:
+            raise MxtorchError(f"there is no option {name!r}; {suggest(name, Request._fields)}")
+    request = Request(**options)
+    if request.input not in INPUTS:
+        raise MxtorchError(f"there is no input {request.input!r}; {suggest(str(request.input), INPUTS)}")
+    return request
