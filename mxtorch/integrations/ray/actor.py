@@ -1,0 +1,98 @@
+"""What an actor does. Only shards' names and reports pass through Ray: it reads and writes the files itself."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
+from sys import maxsize
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import torch
+
+from mxtorch.api import load
+from mxtorch.core.cells import Request
+from mxtorch.core.results import check_names
+from mxtorch.errors import MxtorchError
+from mxtorch.integrations.batches import BatchParser
+from mxtorch.integrations.ray.shards import Output, Shard
+from mxtorch.text.chunks import Chunk
+from mxtorch.text.inputs import Reading, read_file
+from mxtorch.text.passages import split_passages
+from mxtorch.text.tables.parquet import as_table
+
+
+class _Consumer(NamedTuple):
+    take: Callable[[Chunk], None]
+
+    def pause(self) -> None:
+        """Nobody is waiting for part of a shard."""
+
+
+class ShardParser(BatchParser):
+    """Takes a table of `Shard`s, puts each one's results in `output`, and gives a report on each."""
+
+    def __init__(self, device: str, reading: Reading, request: Request, output: Output) -> None:
+        torch.set_num_threads(1)
+        if not output.model.is_dir():
+            raise MxtorchError(f"{output.folder}: an actor cannot see this folder; use one that all machines mount")
+        parser = load(output.model, device=device)
+        super().__init__(model=parser, **request._asdict())
+        self._reading, self._output = reading._replace(size=self._task_size()), output
+        parser.parse(["."])  # readies the kernels, so that Ray gives no shard to an actor that is still starting
+
+    def __call__(self, batch: pa.Table) -> pa.Table:
+        return pa.Table.from_pylist([self._report(Shard(**row)) for row in batch.to_pylist()], _REPORT)
+
+    def _report(self, shard: Shard) -> dict[str, Any]:
+        """A user's mistake is reported and not raised, since Ray would wrap it in pages of traceback."""
+        report: dict[str, Any] = {"rows": 0, "fallbacks": 0, "errors": []}
+        prefix = self._request.prefix
+
+        def take(chunk: Chunk) -> None:
+            table = self._parse_chunk(split_passages(chunk), shard.name)
+            write(table)
+            report["rows"] += len(table)
+            report["fallbacks"] += table[f"{prefix}fallback"].to_pylist().count(True)
+            report["errors"] += table[f"{prefix}error"].drop_null().to_pylist() if self._request.skip_errors else []
+
+        with _warnings() as report["warnings"]:
+            try:
+                with self._output.writer(shard) as write:
+                    read_file(shard.path, self._reading, _Consumer(take))
+            except MxtorchError as error:
+                report["failure"] = str(error)
+            except OSError as error:
+                report["failure"] = f"{error.filename or shard.path}: {error.strerror or error}"
+        return report
+
+    def _parse_chunk(self, chunk: Chunk, name: str) -> pa.Table:
+        own, where, prefix = as_table(chunk), chunk.place.rpartition(", ")[0], self._request.prefix
+        sources = {
+            f"{prefix}source_file": pa.repeat(name, len(chunk.cells)),
+            f"{prefix}source_row": pa.array(chunk.numbers, "int64"),
+        }
+        check_names(own.column_names, self._request, where, more=sources)
+        table = self._add_results(own, chunk.cells, lambda index: f"{chunk.place} {chunk.numbers[index]}")
+        for column, values in sources.items():
+            table = table.append_column(column, values)
+        return table
+
+
+_STRINGS = pa.list_(pa.string())
+_REPORT = pa.schema(
+    {"rows": "int64", "fallbacks": "int64", "errors": _STRINGS, "warnings": _STRINGS, "failure": "string"}
+)
+
+
+@contextmanager
+def _warnings() -> Iterator[list[str]]:
+    """Once the block has ended, holds what it logged, which would otherwise stay on the actor's machine."""
+    log, handler = logging.getLogger("mxtorch"), BufferingHandler(maxsize)
+    messages: list[str] = []
+    log.addHandler(handler)
+    try:
+        yield messages
+    finally:
+        log.removeHandler(handler)
+    messages += [record.getMessage() for record in handler.buffer]
