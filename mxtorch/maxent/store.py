@@ -21,7 +21,7 @@ HOST = torch.device("cpu")
 
 
 def moved(record: Record, device: torch.device, *, copy: bool = False) -> Record:
-    return type(record)(*(tensor.to(device, copy=copy) for tensor in record))  # type: ignore[arg-type]
+    return type(record)(*(tensor.to(device, copy=copy) for tensor in record))
 
 
 class Store:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -153,17 +154,19 @@ def test_a_dead_rank_stops_the_other_and_torchrun_resumes(python, cli, examples,
     assert err.splitlines()[-2].startswith("Iteration 2")
     assert "lost touch" in err.splitlines()[-1]
     assert [path.name for path in tmp_path.iterdir()] == ["model.checkpoint"]
+    shutil.copytree(tmp_path / "model.checkpoint", tmp_path / "alone.checkpoint")
 
     torchrun = ["-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1"]
     resumed = python(*torchrun, "--master-port", free_port(), "train.py", *command("model"), "--resume", **LOOPBACK)
     assert resumed.returncode == 0, resumed.stderr
     counts = [resumed.stderr.count(words) for words in ("Resuming after iteration 2", "dev F1", "Saved")]
     assert counts == [1, 2, 1]
-    assert [path.name for path in tmp_path.iterdir()] == ["model"]
+    assert not (tmp_path / "model.checkpoint").exists()
 
     monkeypatch.setenv("MXTORCH_KERNELS", "0")
     _, _, unbroken = cli("train", *command("unbroken"))
-    assert contents(tmp_path / "model") == contents(tmp_path / "unbroken")
+    assert "Resuming after iteration 2" in cli("train", *command("alone"), "--resume")[2]
+    assert contents(tmp_path / "model") == contents(tmp_path / "alone") == contents(tmp_path / "unbroken")
     assert unbroken.splitlines()[-2].partition(" (")[0] in resumed.stderr  # the last likelihood and dev score
 
 
