@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +23,8 @@ from mxtorch.core.system import Job, System
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.ratnaparkhi import training as ratnaparkhi
 from mxtorch.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.reranker import training as reranker
+from mxtorch.reranker.model import Reranker
 from mxtorch.trees.packed import PackedTrees
 from mxtorch.trees.rows import DEV, TRAIN, dataset_cells, is_dataset, trees_of_cells
 from mxtorch.trees.tree import Tree
@@ -33,12 +36,16 @@ class _Entry(NamedTuple):
     check_config: Callable[[Mapping[str, Any], str], object]
     train: Callable[[Job], System]
     open: Callable[[Stored, torch.device], System]
+    rerankable: bool = False  # it gives n-best lists of its own, and so can be a reranker's base
 
 
 SYSTEMS = {
-    "ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open),
+    "ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open, rerankable=True),
     "span": _Entry(span.check_config, span.train, SpanParser.open),
 }
+SYSTEMS["reranker"] = _Entry(
+    partial(reranker.check_config, SYSTEMS), partial(reranker.train, SYSTEMS), partial(Reranker.open, SYSTEMS)
+)
 
 _BUNDLED = Path(__file__).with_name("models")
 

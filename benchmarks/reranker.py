@@ -1,0 +1,66 @@
+"""Table 1 of Ratnaparkhi, Roukos and Ward (1994): exact match as features are selected; and its uniform variant.
+
+    python benchmarks/reranker.py CRAFT/train CRAFT/dev --cache LISTS
+
+LISTS is the `lists.cache` of an earlier training run, or a new folder in which to keep the lists.
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+import torch
+from measuring import markdown
+
+import mxtorch
+from mxtorch.api import SYSTEMS
+from mxtorch.core.config import parse_override, read_config
+from mxtorch.core.parse import Parse
+from mxtorch.core.system import Job
+from mxtorch.reranker.folds import parse_batches
+from mxtorch.reranker.selection import Selection
+from mxtorch.reranker.training import Trainer
+from mxtorch.text.sentence import Sentence
+
+ITERATIONS = (0, 10, 20, 40, 80)
+
+
+def main() -> None:
+    arguments = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    arguments.add_argument("train", type=Path)
+    arguments.add_argument("dev", type=Path)
+    arguments.add_argument("--cache", required=True)
+    arguments.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    args = arguments.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    torch.set_num_threads(1)
+
+    config = read_config("reranker-uniform", {"lists.cache": args.cache, **dict(map(parse_override, args.set))})
+    trainer = Trainer(SYSTEMS, Job(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
+    how, sample = trainer.settings.training, trainer.collect()
+    selection = Selection(sample, how)
+
+    dev = sorted(mxtorch.read_trees(args.dev), key=lambda tree: -len(tree.tokens))
+    sentences, options = [tree.tokens for tree in dev], trainer.settings.search["default"].options()
+    found = [analyses for batch in parse_batches(trainer.base, sentences, options) for analyses in batch]
+
+    def row(name: str) -> list[str]:
+        reranked = trainer.reranker(sample, selection.weights()).rerank(sentences, found)
+        scores = mxtorch.evaluate(dev, map(Parse, map(Sentence, sentences), reranked))
+        figures = (scores.exact_with_tags, scores.exact, scores.f1)
+        cells = [name, str(int(selection.selected.sum())), *(f"{figure:.2f}" for figure in figures)]
+        logging.info(" ".join(cells))
+        return cells
+
+    rows = [row("0")]
+    for iteration in range(1, how.iterations + 1):
+        selection.step()
+        if iteration in (*ITERATIONS, how.iterations):
+            rows.append(row(str(iteration)))
+    selection.reweigh_uniformly(how.uniform_steps)
+    rows.append(row(f"{how.iterations}, uniform"))
+    print(markdown(["Iterations", "Features", "Exact match with tags", "Exact match", "F1"], rows))
+
+
+if __name__ == "__main__":
+    main()
