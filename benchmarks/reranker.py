@@ -6,6 +6,7 @@ LISTS is the `lists.cache` of an earlier training run, or a new folder in which 
 """
 
 import argparse
+import gc
 import logging
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from measuring import markdown
 
 import mxtorch
 from mxtorch.api import SYSTEMS
+from mxtorch.core.collector import paused_collector
 from mxtorch.core.config import parse_override, read_config
 from mxtorch.core.parse import Parse
 from mxtorch.core.system import Job
@@ -35,23 +37,27 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     torch.set_num_threads(1)
 
-    config = read_config("reranker-uniform", {"lists.cache": args.cache, **dict(map(parse_override, args.set))})
+    overrides = {"lists.cache": args.cache, "features.named": 12, **dict(map(parse_override, args.set))}
+    config = read_config("reranker-uniform", overrides)
     trainer = Trainer(SYSTEMS, Job(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
     how, sample = trainer.settings.training, trainer.collect()
     selection = Selection(sample, how)
 
     dev = sorted(mxtorch.read_trees(args.dev), key=lambda tree: -len(tree.tokens))
     sentences, options = [tree.tokens for tree in dev], trainer.settings.search["default"].options()
-    found = [analyses for batch in parse_batches(trainer.base, sentences, options) for analyses in batch]
+    with paused_collector():
+        found = [analyses for batch in parse_batches(trainer.base, sentences, options) for analyses in batch]
 
     def row(name: str) -> list[str]:
-        reranked = trainer.reranker(sample, selection.weights()).rerank(sentences, found)
+        reranker = trainer.reranker(sample, selection.weights())
+        reranked = reranker.rerank(sentences, found)
         scores = mxtorch.evaluate(dev, map(Parse, map(Sentence, sentences), reranked))
         figures = (scores.exact_with_tags, scores.exact, scores.f1)
         cells = [name, str(int(selection.selected.sum())), *(f"{figure:.2f}" for figure in figures)]
-        logging.info(" ".join(cells))
+        logging.info("\n    ".join([" ".join(cells), *reranker.features]))
         return cells
 
+    gc.freeze()  # or the collector would go through all those lists again and again
     rows = [row("0")]
     for iteration in range(1, how.iterations + 1):
         selection.step()
