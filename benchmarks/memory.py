@@ -8,12 +8,11 @@ The sentences are repeated up to each size. Any other arguments, such as `--mode
 
 import argparse
 import csv
-import os
-import sys
 import tempfile
-import time
 from itertools import cycle, islice
 from pathlib import Path
+
+from measuring import MXTORCH, measure
 
 CASES = {
     "tokens to brackets": ("in.txt", "out.ptb", ["--input", "tokens"]),
@@ -31,32 +30,21 @@ def write_inputs(sentences: list[str], count: int, folder: Path) -> None:
         table.writerows(enumerate(islice(cycle(sentences), count)))
 
 
-def measure(arguments: list[str]) -> tuple[float, float]:
-    """The peak resident megabytes of the command's largest process, and its seconds on the clock."""
-    began = time.monotonic()
-    process = os.posix_spawn(sys.executable, [sys.executable, "-m", "mxtorch", "parse", *arguments], os.environ)
-    _, status, usage = os.wait4(process, 0)
-    if status:
-        sys.exit(f"mxtorch parse {' '.join(arguments)} failed")
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, time.monotonic() - began
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sentences", type=Path, help="a file with one sentence a line, split at spaces")
     parser.add_argument("--sizes", type=int, nargs="+", default=[20_000, 200_000], metavar="N")
-    parser.add_argument("--threads", default="1", metavar="N", help="above 1, the peak is that of one process")
     args, others = parser.parse_known_args()
     sentences = args.sentences.read_text(encoding="utf-8").splitlines()
-    print("| Job | Sentences | Peak, MB | Seconds |\n|---|---|---|---|")
+    print("| Job | Sentences | Peak, MB |\n|---|--:|--:|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for size in args.sizes:
             write_inputs(sentences, size, folder)
             for job, (source, result, options) in CASES.items():
                 paths = [str(folder / source), "-o", str(folder / result)]
-                peak, seconds = measure([*paths, "--threads", args.threads, *options, *others])
-                print(f"| {job} | {size:,} | {peak:,.0f} | {seconds:.1f} |", flush=True)
+                cost = measure([*MXTORCH, "parse", *paths, "--threads", 1, *options, *others])
+                print(f"| {job} | {size:,} | {cost.megabytes:,.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """What the costs around the search come to. Run benchmarks/speed.py first: this uses the files in its cache.
 
-python benchmarks/overheads.py [cores] [text] [latency] [host] [steps] [training]
+python benchmarks/overheads.py [text] [latency] [host] [steps] [training]
 """
 
 import argparse
@@ -28,19 +28,9 @@ def _sentences(cache: Path) -> list[list[str]]:
     return [line.split(" ") for line in (cache / "dev.txt").read_text(encoding="utf-8").splitlines()]
 
 
-def _parse(cache: Path, source: str, *options: object, cores: int = 1) -> Cost:
-    command = [*MXTORCH, "parse", cache / source, "--model", cache / "rich", "--device", "cpu", "--threads", cores]
-    return measure([*command, *options], target=cache / f"output-{cores}", cores=cores)
-
-
-def cores(cache: Path) -> None:
-    """Two cores against one, by the clock, on dev ten times over."""
-    (cache / "long.txt").write_bytes((cache / "dev.txt").read_bytes() * 10)
-    start = min(_parse(cache, "word.txt").wall for _ in range(2))
-    one, two = (_parse(cache, "long.txt", "--input", "tokens", cores=count).wall for count in (1, 2))
-    same = (cache / "output-1").read_bytes() == (cache / "output-2").read_bytes()
-    print(f"One core {one:.1f} s, two {two:.1f} s, of which {start:.1f} s to start; same output: {same}")
-    print(f"Two cores give {(one - start) / (two - start):.2f} times one after the start, and {one / two:.2f} with it")
+def _parse(cache: Path, source: str, *options: object) -> Cost:
+    command = [*MXTORCH, "parse", cache / source, "--model", cache / "rich", "--device", "cpu", "--threads", 1]
+    return measure([*command, *options], target=cache / "output")
 
 
 def text(cache: Path) -> None:
@@ -89,7 +79,7 @@ def host(cache: Path) -> None:
 
     with patch.object(model, "run_passes", timed):
         started, sentences = time.process_time(), _sentences(cache)
-        (cache / "output-1").write_text("\n".join(map(str, parser.parse_many(sentences))), encoding="utf-8")
+        (cache / "output").write_text("\n".join(map(str, parser.parse_many(sentences))), encoding="utf-8")
         spent = time.process_time() - started - sum(inside)
     print(f"The host's share: {spent / len(sentences) * 1e6:.0f} µs a sentence")
 
@@ -135,7 +125,7 @@ def training(cache: Path) -> None:
         print(f"{config} on a tenth: {cost.cpu:.0f} s, {cost.megabytes:.0f} MB")
 
 
-MEASURES: dict[str, Callable[[Path], None]] = {m.__name__: m for m in (cores, text, latency, host, steps, training)}
+MEASURES: dict[str, Callable[[Path], None]] = {m.__name__: m for m in (text, latency, host, steps, training)}
 
 if __name__ == "__main__":
     arguments = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -14,13 +14,15 @@ from mxtorch import MxtorchError, load
 from mxtorch.api import open_system, run_training
 from mxtorch.cli.options import add_compute_options, use_threads
 from mxtorch.core.confidence.fitting import calibrate
+from mxtorch.core.config import read_config
 from mxtorch.core.folder import read_folder, write_folder
 
-_BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models" / "english"
+_BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     args = _argument_parser().parse_args(arguments)
+    args.out = args.out or _BUNDLED / Path(args.config).stem
     try:
         use_threads(args)
         folders = locate(args.treebanks)
@@ -28,7 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not (args.score_only or args.calibrate_only):
             # No dev trees go in: the config fixes the number of passes.
             trees = training_trees(read_documents(folders, "train"))
-            run_training(args.config, trees, None, None, args.device, args.out, args.resume)
+            credits = {"credits": read_config("english")["credits"]}  # they go with these trees, whatever the config
+            run_training(args.config, trees, None, credits, args.device, args.out, args.resume)
         if not args.score_only:
             _calibrate(args.out, halves(dev)[0], args.device)
         if not args.calibrate_only:
@@ -58,9 +61,7 @@ def _argument_parser() -> argparse.ArgumentParser:
         help="holds craft, gum and masc, each with train and dev (default: download them)",
     )
     parser.add_argument("--config", default="english", metavar="NAME_OR_FILE", help="(default: english)")
-    parser.add_argument(
-        "--out", type=Path, default=_BUNDLED, metavar="DIR", help="the model folder (default: mxtorch/models/english)"
-    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the model folder (default: mxtorch/models/CONFIG)")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR.checkpoint")
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--calibrate-only", action="store_true", help="calibrate the model at --out, and train nothing")

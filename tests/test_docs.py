@@ -2,17 +2,18 @@ import doctest
 import re
 from pathlib import Path
 
-import mxtorch
+import pytest
+
 from mxtorch.text.tokenising import tokenise
 
 DOCS = Path(__file__).parents[1] / "docs"
 
 
-def test_the_python_examples_run(parser, monkeypatch, tmp_path):
-    monkeypatch.setattr(mxtorch, "load", lambda: parser)
+@pytest.mark.parametrize("page", [page.name for page in sorted(DOCS.glob("*.md")) if b">>> " in page.read_bytes()])
+def test_the_python_examples_run(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    failed, attempted = doctest.testfile(str(DOCS / "python.md"), module_relative=False, encoding="utf-8")
-    assert attempted > 10
+    failed, attempted = doctest.testfile(str(DOCS / page), module_relative=False, encoding="utf-8")
+    assert attempted > 2
     assert not failed
 
 

@@ -14,7 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--train", nargs="+", action="extend", required=True, metavar="PATH", help="treebanks, tables or datasets"
     )
     parser.add_argument(
-        "--dev", nargs="+", action="extend", metavar="PATH", help="trees to score while training, and to stop early on"
+        "--dev",
+        nargs="+",
+        action="extend",
+        metavar="PATH",
+        help="trees to score, to stop early on, and to calibrate on",
     )
     parser.add_argument("--column", metavar="NAME", help="a table's column of trees (default: the one that has any)")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the model folder to write")

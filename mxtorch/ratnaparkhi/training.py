@@ -56,7 +56,7 @@ def prepare(
     """A parser with the grammar and the lexicon of `trees`, and no weights yet; and the trees' derivations."""
     with paused_collector():
         examples = list(chain.from_iterable(group.gather([_example(tree) for tree in group.share(trees)])))
-    grammar = Grammar.of([example.derivation for example in examples], _head_rules(settings.heads, trees).rules)
+    grammar = Grammar.of([example.derivation for example in examples], head_rules(settings.heads, trees).rules)
     tags = tag_numbers(grammar, examples)
     lexicon = Lexicon.of(settings.lexicon, [example.tokens for example in examples], tags, len(grammar.tags))
     lexicon = group.broadcast(lexicon)  # unlike machines could round their way to other word classes
@@ -69,7 +69,7 @@ def _example(tree: Tree) -> Example:
     return Example(tree.tokens, Derivation(*(list(map(sys.intern, actions)) for actions in derive(tree))))
 
 
-def _head_rules(heads: str | dict[str, str], trees: Sequence[Tree]) -> HeadRules:
+def head_rules(heads: str | dict[str, str], trees: Sequence[Tree]) -> HeadRules:
     if isinstance(heads, dict):
         return HeadRules(heads)
     if heads == "auto":

@@ -19,7 +19,7 @@ from mxtorch.maxent.index import PredicateIndex
 from mxtorch.maxent.layer import MaxentLayer
 from mxtorch.maxent.store import Store
 from mxtorch.ratnaparkhi.lexicon import Lexicon
-from mxtorch.ratnaparkhi.training import _head_rules
+from mxtorch.ratnaparkhi.training import head_rules
 from mxtorch.reranker.adagrad import AdaGrad
 from mxtorch.reranker.base import Base, Systems
 from mxtorch.reranker.costs import count_errors
@@ -82,7 +82,7 @@ class Trainer:
         self.lists = folds.lists(settings.lists.folds, settings.search[settings.lists.search].options(), numbers)
         self.sentences, self.gold = [tree.tokens for tree in trees], Lists.of_trees(trees, numbers)
         lexicon = Lexicon.of(settings.words.lexicon(), self.sentences, self.gold.tags.int().numpy(), 1 + len(symbols))
-        heads = _head_rules(settings.heads, trees).rules
+        heads = head_rules(settings.heads, trees).rules
         self.vocabulary = Vocabulary(settings, symbols, heads, job.group.broadcast(lexicon), job.device)
 
     def collect(self) -> Sample:

@@ -26,7 +26,9 @@ def test_the_examples_pass(cli):
     status, out, _ = cli("verify", "--device", "cpu")
     *checks, verdict = out.splitlines()
     assert status == 0
-    assert [line.split()[:2] for line in checks] == [["ok", "GIS,"]] * 4 + [["ok", "search,"]] * 4 + [["ok", "kernels,"]] * 4
+    assert [line.split()[:2] for line in checks] == [["ok", "GIS,"]] * 4 + [["ok", "search,"]] * 4 + [
+        ["ok", "kernels,"]
+    ] * 4
     assert verdict == "On cpu, the tensor path agrees with the reference."
 
 

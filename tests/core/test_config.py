@@ -2,8 +2,8 @@ import pytest
 
 import mxtorch
 from mxtorch import MxtorchError
+from mxtorch.api import SYSTEMS
 from mxtorch.core.config import bundled_configs, parse_override, read_config
-from mxtorch.ratnaparkhi.training import check_config
 
 
 def refusal(config="paper", overrides=None):
@@ -15,7 +15,9 @@ def refusal(config="paper", overrides=None):
 
 @pytest.mark.parametrize("name", sorted(bundled_configs()))
 def test_a_bundled_config_is_valid_and_has_the_presets(name):
-    assert {"fast", "default", "paper"} <= check_config(read_config(name), name).search.keys()
+    table = read_config(name)
+    settings = SYSTEMS[table["system"]].check_config(table, name)
+    assert settings.system == "span" or {"fast", "default", "paper"} <= settings.search.keys()
 
 
 @pytest.mark.parametrize(

@@ -60,6 +60,8 @@ def test_no_tensor_takes_the_default_device(census, config, train_trees, tmp_pat
         assert len(exercise(config, train_trees, tmp_path)) == 9
     used = {operation.name() for operation in counts.operations if operation.namespace == "aten"}
     assert len(used) > 50
+    # These two are the CPU's own way to run `aten::lstm`.
+    used = {"aten::lstm.input" if name.startswith("aten::mkldnn_rnn_layer") else name for name in used}
     assert used - on_cuda == set()
 
 

@@ -40,7 +40,7 @@ class Head(nn.Module):
         self.middle, self.output = nn.Linear(hidden, hidden), nn.Linear(hidden, len(grammar.actions[procedure]))
 
     def forward(self, projected: Tensor, atoms: Tensor) -> Tensor:
-        """The logits [H, A], from the batch's words `projected` [1 + N, R, U] and the hypotheses' `atoms` [H, R + L]."""
+        """The logits [H, A], from the words `projected` [1 + N, R, U] and the hypotheses' `atoms` [H, R + L]."""
         places, labels = atoms[:, : self.roles], atoms[:, self.roles :]
         if self.training:
             dropped = torch.rand(labels.shape, device=labels.device) < self.label_dropout
