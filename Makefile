@@ -13,7 +13,7 @@ demo: $(VENV)/.installed
 	$(BIN)/mxtorch parse --format draw --text "The old man didn't see the dog in the garden."
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile --durations=10
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
