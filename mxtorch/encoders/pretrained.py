@@ -18,7 +18,7 @@ from mxtorch.encoders.pieces import SHAPES, Piece, Pieces
 from mxtorch.errors import MxtorchError, import_extra
 
 _LONGEST_WINDOW = 512  # attention's cost grows with its square
-_CPU_BUDGET, _GPU_BUDGET = 1024, 32_768  # pieces that go through the transformer at once
+_CPU_BUDGET, _GPU_BUDGET = 640, 32_768  # pieces in the transformer at once; with more, a CPU spends time on page faults
 
 
 class PretrainedEncoder(nn.Module):
