@@ -137,7 +137,9 @@ class Parser:
         for name, value in (("beam", 1 if beam is None else beam), ("nbest", nbest)):
             if not isinstance(value, int) or not 1 <= value <= MOST_HYPOTHESES:
                 raise MxtorchError(f"{name} is {value!r}; give a whole number from 1 to {MOST_HYPOTHESES:,}")
-        return Options(search, beam, nbest)
+        options = Options(search, beam, nbest)
+        self._system.batch_words(options)  # refuses what the system cannot honour
+        return options
 
     def _inputs(
         self, sentences: Iterable[str | Sequence[str] | Sentence], tags: Iterable[Sequence[str] | None] | None
