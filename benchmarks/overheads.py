@@ -4,6 +4,7 @@ python benchmarks/overheads.py [text] [latency] [host] [steps] [training]
 """
 
 import argparse
+import gc
 import re
 import time
 from collections.abc import Callable, Sequence
@@ -18,6 +19,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import mxtorch
+from mxtorch.core.collector import paused_collector
 from mxtorch.ratnaparkhi import model
 from mxtorch.ratnaparkhi.beam import Trail
 
@@ -70,6 +72,7 @@ def host(cache: Path) -> None:
     """All but the three passes: reading, checking, word atoms, results and writing. No device can take this over."""
     parser, passes, inside = mxtorch.load(cache / "rich", device="cpu"), model.run_passes, []
     parser.parse("Hello")
+    gc.freeze()  # `mxtorch parse` does this, and pauses the collector as it works
 
     def timed(*arguments: Any) -> Any:
         before = time.process_time()
@@ -77,7 +80,7 @@ def host(cache: Path) -> None:
         inside.append(time.process_time() - before)
         return built
 
-    with patch.object(model, "run_passes", timed):
+    with patch.object(model, "run_passes", timed), paused_collector():
         started, sentences = time.process_time(), _sentences(cache)
         (cache / "output").write_text("\n".join(map(str, parser.parse_many(sentences))), encoding="utf-8")
         spent = time.process_time() - started - sum(inside)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import accumulate, repeat
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
 CONFIDENCE_DIGITS = 4
 
 _NEEDS_ESCAPE = re.compile(r"[\s()\\]")
+_escaped = lru_cache(maxsize=1024)(escape)  # nearly always a punctuation mark
 
 
 @cache  # a model has few labels
@@ -135,7 +136,7 @@ class Parse:
         if not words:
             return ""
         if _NEEDS_ESCAPE.search("".join(words)) or not all(words):
-            words = [word if word.isalnum() else escape(word) for word in words]
+            words = [word if word.isalnum() else _escaped(word) for word in words]
         tags, brackets = self._analyses[0][:2]
         parts = [f"{_opening(tag)}{word})" for tag, word in zip(tags, words, strict=True)]
         for label, start, end in reversed(brackets):

@@ -28,6 +28,7 @@ from mxtorch.text.tokenising import tokenise
 MOST_HYPOTHESES = 10_000
 """The limit on `beam` and `nbest`."""
 
+_LONG = 100  # words; a batch of longer sentences may hold up to four times the budget
 _WINDOW = 4  # batches that are read ahead and sorted together
 
 _UNCALIBRATED = (
@@ -170,12 +171,12 @@ class Parser:
 
     def _parse_all(self, inputs: Iterable[Sentence], options: Options) -> Iterator[Parse]:
         budget = self._system.batch_words(options)
-        for window in fill(inputs, _WINDOW * budget, lambda each: len(each.tokens) + 1):
+        for window in fill(inputs, _WINDOW * budget, lambda each: _size(len(each.tokens)) + 1):
             lengths = [len(each.tokens) for each in window]
             analyses = [[Analysis([], [], None)] for _ in window]
             # A batch takes as many steps as its longest sentence, so the long ones should share a batch.
             places = sorted(filter(lengths.__getitem__, range(len(window))), key=lengths.__getitem__, reverse=True)
-            for batch in fill(places, budget, lengths.__getitem__):
+            for batch in fill(places, budget, lambda place: _size(lengths[place])):
                 for place, found in zip(batch, self._run([window[place] for place in batch], options), strict=True):
                     analyses[place] = found
             yield from map(Parse, window, analyses)
@@ -198,6 +199,11 @@ class Parser:
             self._room[options] = min(words // 2, words - len(part[-1].tokens))
             return found + self._run(batch[len(found) :], options)
         return found
+
+
+def _size(words: int) -> int:
+    """What a sentence counts for in a batch. A step has a fixed cost, which a few long sentences cannot share out."""
+    return words if words <= _LONG else max(_LONG, words // 4)
 
 
 def _sentence(given: object, tags: object) -> Sentence:

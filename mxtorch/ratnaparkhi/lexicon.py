@@ -11,7 +11,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import chain, repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -46,6 +46,7 @@ class _Shapes(dict[int, str]):
 
 _SHAPES, _RUN = _Shapes(), re.compile(r"(.)(?=\1\1)")  # a run keeps its last two
 SPELLING_FIELDS = Token._fields[: Token._fields.index("hyphen") + 1]
+_PACKED = struct.Struct(f"={len(SPELLING_FIELDS)}I")
 
 
 def spelling(word: str) -> tuple[str | bool, ...]:
@@ -55,8 +56,9 @@ def spelling(word: str) -> tuple[str | bool, ...]:
     ('Bmp-247', 'bmp-247', 'Xxx-dd', 'B', 'Bm', 'Bmp', 'Bmp-', '7', '47', '247', '-247', True, True, True)
     """
     shape = _RUN.sub("", word.translate(_SHAPES))
-    prefixes = [word[:size] if len(word) >= size else "" for size in (1, 2, 3, 4)]
-    suffixes = [word[-size:] if len(word) >= size else "" for size in (1, 2, 3, 4)]
+    size, blanks = len(word), ("",) * (4 - len(word))  # a short word lacks its longer affixes
+    prefixes = (word[:1], word[:2], word[:3], word[:4])[:size] + blanks
+    suffixes = (word[-1:], word[-2:], word[-3:], word[-4:])[:size] + blanks
     return (word, word.lower(), shape, *prefixes, *suffixes, "d" in shape, "X" in shape, "-" in shape)
 
 
@@ -67,8 +69,8 @@ def text_hash(text: str) -> int:
 
 @lru_cache(maxsize=1 << 16)
 def _packed_spelling(word: str) -> bytes:
-    values = [value if isinstance(value, bool) else text_hash(value) for value in spelling(word)]
-    return struct.pack(f"={len(values)}I", *values)
+    values: Any = spelling(word)  # strings, and then three flags
+    return _PACKED.pack(*map(crc32, map(str.encode, values[:-3])), *values[-3:])
 
 
 class Lexicon:

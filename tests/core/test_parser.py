@@ -151,3 +151,11 @@ def test_odd_tokens_are_all_leaves(parser, sentence):
 def test_a_sentence_past_the_limits_is_refused_by_number(long):
     with pytest.raises(MxtorchError, match=r"sentence 2: .* over 10,000"):
         list(Parser(Flat()).parse_many(["Fine.", long]))
+
+
+@pytest.mark.parametrize(("length", "together"), [(100, 8), (400, 8), (800, 4)])
+def test_long_sentences_fill_a_batch_to_at_most_four_times_the_budget(length, together):
+    system = Flat()
+    system.batch_words = lambda options: 800
+    list(Parser(system).parse_many([["a"] * length] * 16))
+    assert {len(batch) for batch in system.batches} == {together}
