@@ -33,7 +33,7 @@ def plot_frontier(points: Sequence[tuple[str, str, float, float]], path: Path) -
                 name = model if search in ("", "default") or len(searches) == 1 else search
                 weight = "bold" if name == model and (search != model or len(searches) == 1) else "normal"
                 style = {"textcoords": "offset points", "ha": "center", "color": line.get_color(), "weight": weight}
-                axes.annotate(name, place, (0, 7), **style)
+                axes.annotate(name, place, (0, 7 if weight == "bold" else -14), **style)
         _logarithmic(axes, [10, 30, 100, 300, 1000, 3000, 10_000])
         axes.margins(0.1)
 

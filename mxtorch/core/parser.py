@@ -176,7 +176,7 @@ class Parser:
             analyses = [[Analysis([], [], None)] for _ in window]
             # A batch takes as many steps as its longest sentence, so the long ones should share a batch.
             places = sorted(filter(lengths.__getitem__, range(len(window))), key=lengths.__getitem__, reverse=True)
-            for batch in fill(places, budget, lambda place: _size(lengths[place])):
+            for batch in fill(places, budget, list(map(_size, lengths)).__getitem__):
                 for place, found in zip(batch, self._run([window[place] for place in batch], options), strict=True):
                     analyses[place] = found
             yield from map(Parse, window, analyses)

@@ -139,12 +139,12 @@ class RatnaparkhiParser(nn.Module):
 
     def _step_functions(self) -> tuple[Mapping[str, Evidence], Select]:
         """The evidence of the predicates, and `select`: in torch, or on a CPU compiled."""
-        layers = {name: SparseLayer(self.predicates[name], self.layers[name]) for name in PROCEDURES}
+        parts = {name: (self.predicates[name], self.layers[name]) for name in PROCEDURES}
         if not self.compiled or self.device.type != "cpu":
-            return layers, beam.select
+            return {name: SparseLayer(*each) for name, each in parts.items()}, beam.select
         from mxtorch.ratnaparkhi.kernels import scoring, selection
 
-        self._fused = self._fused or {name: scoring.FusedLayer(*layer) for name, layer in layers.items()}
+        self._fused = self._fused or {name: scoring.FusedLayer(*each) for name, each in parts.items()}
         return self._fused, selection.select
 
     def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:

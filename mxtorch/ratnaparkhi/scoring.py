@@ -1,6 +1,7 @@
 """From hypotheses to the probabilities of their actions."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from torch import Tensor
@@ -13,7 +14,8 @@ Evidence = Callable[[Tensor, Tensor, Tensor], Tensor]
 """Given the arena's cells, a state [parts, H] and logits [H, A], adds its own logits to those, in place."""
 
 
-class SparseLayer(NamedTuple):
+@dataclass(frozen=True)
+class SparseLayer:
     """The evidence of one procedure's contextual predicates."""
 
     predicates: Predicates

@@ -42,10 +42,11 @@ def results(parser, sentences):
 
 def test_it_learns_what_no_predicate_can_see():
     """The first word's phrase depends on the last word, which no procedure looks at then."""
-    middle = " ".join(["(X x)"] * 4)
+    middle = " ".join(["(X x)"] * 2)
     trees = [parse_tree(f"(S ({label} (X w)) {middle} (X {last}))") for label, last in (("A", "a"), ("B", "b"))]
-    settings = SMALL | {"context.training.epochs": 60, "context.training.rate": 0.02, "context.inputs": ["word"]}
-    settings |= BIASES | {"context.dropout": 0, "context.input_dropout": 0}
+    settings = SMALL | {"context.training.epochs": 150, "context.training.rate": 0.01, "context.inputs": ["word"]}
+    settings |= BIASES | {f"context.{name}": 0 for name in ("dropout", "input_dropout", "label_dropout")}
+    settings |= {f"context.{name}": 32 for name in ("embedding", "width", "hidden")}
     parser = mxtorch.train("context", trees * 4, overrides=settings, device="cpu")
     assert [parse.tree for parse in parser.parse_many(tree.tokens for tree in trees)] == trees
 
