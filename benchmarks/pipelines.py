@@ -1,6 +1,6 @@
 """`mxtorch parse` against the same work through `datasets` and through Ray. Needs Linux, `unshare`, `ip` and two cores.
 
-    python benchmarks/pipelines.py treebanks/craft/dev treebanks/masc/dev treebanks/gum/dev
+    python benchmarks/pipelines.py treebanks/craft/dev treebanks/gum/dev
 
 The treebanks' sentences are repeated in order, so a sentence and its copy are all the others apart. Each way is timed
 by the clock, on those and on two sentences; the second time is its start-up.
