@@ -36,7 +36,10 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'mxtorch' has no attribute {name!r}")
-    return getattr(import_module(f"mxtorch.{_HOMES[name]}"), name)
+    from mxtorch.core.collector import paused_collector
+
+    with paused_collector():  # one pass over torch's objects takes a tenth of a second
+        return getattr(import_module(f"mxtorch.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

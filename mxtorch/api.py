@@ -11,6 +11,7 @@ import torch
 from mxtorch.baselines.span import training as span
 from mxtorch.baselines.span.model import SpanParser
 from mxtorch.core.checkpoint import Checkpoint, name_run
+from mxtorch.core.collector import paused_collector
 from mxtorch.core.confidence.calibration import Calibrated, with_stored_calibration
 from mxtorch.core.confidence.fitting import calibrate
 from mxtorch.core.config import read_config
@@ -53,7 +54,8 @@ _BUNDLED = Path(__file__).with_name("models")
 def load(model: str | Path = "english", *, device: str | torch.device | None = None) -> Parser:
     """Open a bundled model by its name, or a model folder. `device` is by default the best available."""
     reference = _reference(model)
-    return Parser(Handle(open_system(model, device, with_stored_calibration), _reopen, reference, device))
+    with paused_collector():
+        return Parser(Handle(open_system(model, device, with_stored_calibration), _reopen, reference, device))
 
 
 def open_system(

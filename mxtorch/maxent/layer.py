@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
@@ -24,7 +25,7 @@ class MaxentLayer(nn.Module):
         super().__init__()
         self.index = index
         self.actions = actions
-        self.weight = nn.Parameter(torch.zeros(index.rows, actions, dtype=dtype, device=features.device))
+        self.weight = nn.Parameter(_zeros(index.rows, actions, dtype, features.device))
         self.register_buffer("features", features)
 
     def forward(self, rows: Tensor, offsets: Tensor | None = None) -> Tensor:
@@ -81,3 +82,9 @@ class MaxentLayer(nn.Module):
         layer = cls(index, actions, (torch.repeat_interleave(sizes) + 1) * actions + columns)
         layer.set_feature_weights(weights)
         return layer
+
+
+def _zeros(rows: int, columns: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    if device.type == "cpu" and dtype == torch.float32:  # NumPy asks for large pages, which are far quicker to clear
+        return torch.from_numpy(np.zeros((rows, columns), np.float32)).to(device)
+    return torch.zeros(rows, columns, dtype=dtype, device=device)
