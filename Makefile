@@ -5,8 +5,7 @@ VENV ?= .venv
 TORCH ?= torch==2.13.0
 
 BIN := $(VENV)/bin
-# Python compiles a module when it is first imported. Compiling them all now would take minutes.
-INSTALL := $(BIN)/python -m pip --disable-pip-version-check install --quiet --no-compile
+INSTALL := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
 .PHONY: demo test lint
 
