@@ -1,4 +1,4 @@
-"""Time per word against sentence length, in batches of equal word count: the paper's Figure 8.
+"""Time per word against sentence length, for inputs of equal word count: the paper's Figure 8.
 
     python benchmarks/lengths.py CRAFT/dev MODEL[:SEARCH]... --plot lengths.svg
 

@@ -5,14 +5,11 @@ from typing import Annotated
 from msgspec import Meta, field
 
 from mxtorch.core.config import Section
-from mxtorch.encoders.stepping import FitSettings
+from mxtorch.encoders.stepping import Count, FitSettings, Share
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.ratnaparkhi.records import LINKS, PRIVATE, Token
 from mxtorch.ratnaparkhi.templates import Atom, read_atom, read_word
-
-Count = Annotated[int, Meta(ge=1)]
-Share = Annotated[float, Meta(ge=0, lt=1)]
 
 SMALL = "small"
 """The name of the encoder that is trained from scratch."""

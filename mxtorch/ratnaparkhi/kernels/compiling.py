@@ -7,7 +7,9 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
+Array = NDArray[Any]
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 VECTOR = 16

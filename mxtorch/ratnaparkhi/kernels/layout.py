@@ -4,15 +4,10 @@ Most predicates have a feature or two, in a row that would fill four lines. Thos
 few that have many features are the common ones, so their dense rows stay in the cache.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.ratnaparkhi.kernels.compiling import VECTOR
-
-Array = NDArray[Any]
+from mxtorch.ratnaparkhi.kernels.compiling import VECTOR, Array
 
 FEW = 4
 """The pairs of an action and a weight in a sparse row."""

@@ -8,15 +8,12 @@ from typing import Any
 
 import numpy as np
 from numpy import uint64 as unsigned
-from numpy.typing import NDArray
 from torch import Tensor
 
 from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.ratnaparkhi.kernels.compiling import VECTOR, kernel, prefetch, sum_vectors
+from mxtorch.ratnaparkhi.kernels.compiling import VECTOR, Array, kernel, prefetch, sum_vectors
 from mxtorch.ratnaparkhi.kernels.layout import FEW, lay_out
 from mxtorch.ratnaparkhi.predicates import Predicates
-
-Array = NDArray[Any]
 
 _TILE = 32
 _LINE = 16  # weights in a cache line

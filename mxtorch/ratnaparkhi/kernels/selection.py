@@ -1,18 +1,14 @@
 """`beam.select` as one loop over the sentences."""
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from mxtorch.ratnaparkhi.beam import Beam
-from mxtorch.ratnaparkhi.kernels.compiling import kernel
+from mxtorch.ratnaparkhi.kernels.compiling import Array, kernel
 from mxtorch.ratnaparkhi.settings import SearchSettings
-
-Array = NDArray[Any]
 
 
 def select(beam: Beam, log_probs: Tensor, bar: Tensor, settings: SearchSettings) -> tuple[Tensor, Tensor, Tensor]:
