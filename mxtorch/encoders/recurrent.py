@@ -18,16 +18,21 @@ class RecurrentEncoder(nn.Module):
     So padding changes nothing, and there is no need of packed sequences, which torch's fast CPU kernel does not take.
     """
 
-    def __init__(self, rows: int, embedding: int, width: int, layers: int, dropout: float) -> None:
+    def __init__(self, rows: int, embedding: int, width: int, layers: int, dropout: float, given: int = 0) -> None:
         super().__init__()
         self.width, self.dropout = width, nn.Dropout(dropout)
         self.embeddings = nn.Parameter(torch.randn(rows, embedding) * 0.1)
-        sizes = [embedding] + [width] * (layers - 1)
+        sizes = [embedding + given] + [width] * (layers - 1)
         self.rightward, self.leftward = (nn.ModuleList(_lstm(size, width // 2) for size in sizes) for _ in range(2))
 
-    def forward(self, rows: Tensor, lengths: Sequence[int]) -> Tensor:
-        """[N, W], for sentences laid end to end. A word is the sum of the embeddings in its `rows` [N, inputs]."""
+    def forward(self, rows: Tensor, lengths: Sequence[int], given: Tensor | None = None) -> Tensor:
+        """[N, W], for sentences laid end to end.
+
+        A word is the sum of the embeddings in its `rows` [N, inputs], beside any vector that it is `given` [N, given].
+        """
         words = nn.functional.embedding_bag(rows, self.embeddings, mode="sum")
+        if given is not None:
+            words = torch.cat([words, given], 1)
         starts, sizes = np.array([0, *accumulate(lengths)]), np.array(lengths)
         parts, places = [], []
         for batch in padded_batches(lengths, _CPU_BUDGET if rows.device.type == "cpu" else _GPU_BUDGET):

@@ -16,7 +16,7 @@ from torch.nn.functional import dropout, embedding_bag
 
 from mxtorch.core.folder import Stored
 from mxtorch.encoders.pretrained import PretrainedEncoder, load_weights
-from mxtorch.ratnaparkhi.context.reader import PretrainedReader, SmallReader, Text, input_keys
+from mxtorch.ratnaparkhi.context.reader import Reader, Text, input_keys
 from mxtorch.ratnaparkhi.context.settings import SMALL, ContextSettings
 from mxtorch.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.ratnaparkhi.lexicon import Words
@@ -55,7 +55,7 @@ class Head(nn.Module):
 
 
 class Context(nn.Module):
-    def __init__(self, settings: ContextSettings, grammar: Grammar, reader: SmallReader | PretrainedReader) -> None:
+    def __init__(self, settings: ContextSettings, grammar: Grammar, reader: Reader) -> None:
         super().__init__()
         self.settings, self.reader = settings, reader
         self.heads = nn.ModuleDict({name: Head(settings, grammar, name) for name in PROCEDURES})
@@ -85,22 +85,15 @@ class Context(nn.Module):
     def store(self, half: bool) -> Stored:
         """A description and files, to merge into the parser's."""
         tensors = {name: each.data.half() if half else each.data for name, each in self._own_parameters().items()}
-        if isinstance(self.reader, SmallReader):
-            return Stored({}, {"context": tensors | {"keys": self.reader.index.keys}})
-        description, files = self.reader.encoder.store()
-        return Stored(description, {"context": tensors, **files})
+        description, files = self.reader.pretrained.store() if self.reader.pretrained else Stored({}, {})
+        return Stored(description, {"context": tensors | {"keys": self.reader.index.keys}, **files})
 
     @classmethod
     def open(cls, settings: ContextSettings, grammar: Grammar, stored: Stored) -> Context:
-        tensors = dict(stored.tensors["context"])
+        tensors = stored.tensors["context"]
         with torch.random.fork_rng([]), torch.device("cpu"):
-            small = settings.encoder == SMALL
-            reader = (
-                SmallReader(settings, tensors.pop("keys"))
-                if small
-                else PretrainedReader(PretrainedEncoder.open(stored))
-            )
-            context = cls(settings, grammar, reader)
+            pretrained = None if settings.encoder == SMALL else PretrainedEncoder.open(stored)
+            context = cls(settings, grammar, Reader(settings, tensors["keys"], pretrained))
         load_weights(context, context.state_dict() | {name: tensors[name] for name in context._own_parameters()})
         return context.eval()
 
@@ -111,5 +104,4 @@ class Context(nn.Module):
 
     def _own_parameters(self) -> dict[str, nn.Parameter]:
         """All but those of a pretrained encoder, which stores itself."""
-        small = isinstance(self.reader, SmallReader)
-        return {name: each for name, each in self.named_parameters() if small or not name.startswith("reader.")}
+        return {name: each for name, each in self.named_parameters() if not name.startswith("reader.pretrained.")}

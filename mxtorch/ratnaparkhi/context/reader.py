@@ -1,4 +1,4 @@
-"""The two kinds of encoder behind one call: a batch of sentences in, a vector for each word out."""
+"""The encoders behind one call: a batch of sentences in, a vector for each word out."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from mxtorch.ratnaparkhi.templates import stable_hash
 
 
 class Text(NamedTuple):
-    """A batch in both of the forms that an encoder may want."""
+    """A batch in the forms that the two encoders want."""
 
     sentences: Sequence[Sequence[str]]  # normalised
     keys: Tensor  # [N, inputs]
@@ -30,31 +30,41 @@ def input_keys(inputs: Sequence[str], tokens: Token) -> Tensor:
     return torch.stack(keys, 1)
 
 
-class SmallReader(nn.Module):
-    """Each value of an input that was common in training has an embedding, and each input has one for all others."""
+class Reader(nn.Module):
+    """The small encoder, and under it a pretrained one if there is any. Then a word's vector is both of theirs.
 
-    def __init__(self, settings: ContextSettings, keys: Tensor) -> None:
+    Each value of an input that was common in training has an embedding, and each input has one for all others.
+    """
+
+    def __init__(self, settings: ContextSettings, keys: Tensor, pretrained: PretrainedEncoder | None) -> None:
         super().__init__()
-        self.index, self.input_dropout, self.width = PredicateIndex(keys), settings.input_dropout, settings.width
-        rows = self.index.rows + len(settings.inputs)
-        self.encoder = RecurrentEncoder(rows, settings.embedding, settings.width, settings.layers, settings.dropout)
+        self.index, self.input_dropout, self.pretrained = PredicateIndex(keys), settings.input_dropout, pretrained
+        rows, given = self.index.rows + len(settings.inputs), pretrained.width if pretrained else 0
+        self.encoder = RecurrentEncoder(
+            rows, settings.embedding, settings.width, settings.layers, settings.dropout, given
+        )
+        self.width = settings.width + given
 
     def forward(self, text: Text) -> Tensor:
-        rows = self.index(text.keys)
+        rows, lengths = self._rows(text.keys), list(map(len, text.sentences))
+        if self.pretrained is None:
+            return self.encoder(rows, lengths)
+        given = _without_ends(self.pretrained(text.sentences), lengths)
+        return torch.cat([self.encoder(rows, lengths, given), given], 1)
+
+    def size(self, words: Sequence[str]) -> int:
+        """What a sentence takes of a training batch."""
+        return self.pretrained.size(words) if self.pretrained else len(words)
+
+    def _rows(self, keys: Tensor) -> Tensor:
+        rows = self.index(keys)
         known = self.index.knows(rows)
         if self.training:
             known &= torch.rand(rows.shape, device=rows.device) >= self.input_dropout
-        others = self.index.rows + torch.arange(rows.shape[1], device=rows.device)
-        return self.encoder(torch.where(known, rows, others), list(map(len, text.sentences)))
+        return torch.where(known, rows, self.index.rows + torch.arange(rows.shape[1], device=rows.device))
 
 
-class PretrainedReader(nn.Module):
-    def __init__(self, encoder: PretrainedEncoder) -> None:
-        super().__init__()
-        self.encoder, self.width = encoder, encoder.width
-
-    def forward(self, text: Text) -> Tensor:
-        vectors = self.encoder(text.sentences)
-        owner = Ragged.of(integers(list(map(len, text.sentences)), vectors.device)).owner
-        # The encoder also gives a vector for each end of each sentence.
-        return vectors.index_select(0, torch.arange(len(owner), device=owner.device) + 2 * owner + 1)
+def _without_ends(vectors: Tensor, lengths: Sequence[int]) -> Tensor:
+    """A pretrained encoder also gives a vector for each end of each sentence."""
+    owner = Ragged.of(integers(lengths, vectors.device)).owner
+    return vectors.index_select(0, torch.arange(len(owner), device=owner.device) + 2 * owner + 1)

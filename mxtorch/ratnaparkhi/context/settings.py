@@ -5,14 +5,14 @@ from typing import Annotated
 from msgspec import Meta, field
 
 from mxtorch.core.config import Section
-from mxtorch.encoders.stepping import Count, FitSettings, Share
+from mxtorch.encoders.stepping import Count, FitSettings, Rate, Share
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.ratnaparkhi.records import LINKS, PRIVATE, Token
 from mxtorch.ratnaparkhi.templates import Atom, read_atom, read_word
 
 SMALL = "small"
-"""The name of the encoder that is trained from scratch."""
+"""The name of the encoder that is trained from scratch, when it reads alone."""
 
 _COUNTABLE = {"label", "tag", "action", "length", "children", "tag-1", "tag-2", "chunk-1", "chunk-2"}
 
@@ -29,13 +29,15 @@ class ContextSettings(Section, frozen=True):
     chunk: View
     build: View
     check: View
-    encoder: str = SMALL  # or the name of a Hugging Face encoder
     weight: Annotated[float, Meta(ge=0, le=100)] = 1.0  # of these logits, beside the predicates'
     hidden: Count = 160
     dropout: Share = 0.25
     label_dropout: Share = 0.0
     training: FitSettings = field(default_factory=FitSettings)
-    encoder_rate: Annotated[float, Meta(gt=0, le=10)] | None = None  # in place of training.rate
+    # A pretrained encoder under the small one.
+    encoder: str = SMALL  # for none, or the name of a Hugging Face encoder
+    encoder_rate: Rate = 5e-5  # in place of training.rate
+    encoder_dropout: Share = 0.1
     # The small encoder.
     inputs: Annotated[list[str], Meta(min_length=1)] = field(default_factory=lambda: ["known", "shape", "suffix3"])
     cutoff: Count = 3

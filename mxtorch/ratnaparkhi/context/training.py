@@ -19,7 +19,7 @@ from mxtorch.encoders.fitting import fit, seeded
 from mxtorch.encoders.pretrained import PretrainedEncoder
 from mxtorch.evaluation.parseval import evaluate
 from mxtorch.ratnaparkhi.context.network import Context
-from mxtorch.ratnaparkhi.context.reader import PretrainedReader, SmallReader
+from mxtorch.ratnaparkhi.context.reader import Reader
 from mxtorch.ratnaparkhi.context.sample import Lesson, collate, lessons_of
 from mxtorch.ratnaparkhi.context.settings import SMALL, ContextSettings
 from mxtorch.ratnaparkhi.grammar import Grammar
@@ -46,15 +46,15 @@ def add_context(parser: RatnaparkhiParser, settings: ContextSettings, replays: I
                 Stored({**finished.description, **stored.description}, {**finished.tensors, **stored.tensors})
             )
 
-    encoder = context.reader.encoder
+    pretrained = context.reader.pretrained
     fit(
         context,
         lessons,
-        [encoder.size(each.words) if isinstance(encoder, PretrainedEncoder) else len(each.words) for each in lessons],
+        [context.reader.size(each.words) for each in lessons],
         partial(loss, context),
         settings.training,
         job.group,
-        rates={encoder: settings.encoder_rate or settings.training.rate},
+        rates={pretrained: settings.encoder_rate} if pretrained else None,
         score=score if job.dev else None,
         save=save,
         resumed=job.checkpoint.resumed if job.checkpoint else None,
@@ -66,13 +66,11 @@ def add_context(parser: RatnaparkhiParser, settings: ContextSettings, replays: I
 def new_context(settings: ContextSettings, grammar: Grammar, lessons: Sequence[Lesson]) -> Context:
     cpu = torch.device("cpu")
     with seeded(settings.training.seed, cpu), cpu:
-        if settings.encoder != SMALL:
-            return Context(
-                settings, grammar, PretrainedReader(PretrainedEncoder.named(settings.encoder, settings.dropout))
-            )
+        small = settings.encoder == SMALL
+        pretrained = None if small else PretrainedEncoder.named(settings.encoder, settings.encoder_dropout)
         keys, counts = torch.cat([each.keys for each in lessons]).unique(return_counts=True)
         common = keys[counts.argsort(descending=True, stable=True)][: int((counts >= settings.cutoff).sum())]
-        return Context(settings, grammar, SmallReader(settings, common))
+        return Context(settings, grammar, Reader(settings, common, pretrained))
 
 
 def loss(context: Context, lessons: Sequence[Lesson]) -> Tensor:
