@@ -81,7 +81,7 @@ def test_a_given_encoding_is_used(read):
         ("ok\ncut".encode("utf-16")[:-1], "line 2: the byte 0x74 is not UTF-16"),
         (b"ok\n\x01\x00\x02", "line 2: a zero byte"),
         (b"PK\x03\x04 and so on", "line 1: this is an archive"),
-        (gzip.compress(TEXT.encode())[:-9], "cut short"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "cut short"),
         (b"\x1f\x8b not gzip at all", "damaged"),
     ],
 )
