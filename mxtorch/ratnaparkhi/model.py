@@ -126,8 +126,7 @@ class RatnaparkhiParser(nn.Module):
         return parser
 
     def _driver(self, words: Words, options: Options) -> Driver:
-        settings, (sparse, select) = self.search_settings(options), self._step_functions()
-        sources = [sparse, self.context.evidence(words)] if self.context else [sparse]
+        settings, (sources, select) = self.search_settings(options), self._step_functions(words)
         scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
 
         def drive(procedures: Sequence[Procedure], start: Beam) -> Derivations:
@@ -137,15 +136,17 @@ class RatnaparkhiParser(nn.Module):
 
         return drive
 
-    def _step_functions(self) -> tuple[Mapping[str, Evidence], Select]:
-        """The evidence of the predicates, and `select`: in torch, or on a CPU compiled."""
+    def _step_functions(self, words: Words) -> tuple[list[Mapping[str, Evidence]], Select]:
+        """The evidence of the predicates and of any context network, and `select`: in torch, or on a CPU compiled."""
         parts = {name: (self.predicates[name], self.layers[name]) for name in PROCEDURES}
         if not self.compiled or self.device.type != "cpu":
-            return {name: SparseLayer(*each) for name, each in parts.items()}, beam.select
-        from mxtorch.ratnaparkhi.kernels import scoring, selection
+            sparse = {name: SparseLayer(*each) for name, each in parts.items()}
+            return [sparse, self.context.evidence(words)] if self.context else [sparse], beam.select
+        from mxtorch.ratnaparkhi.kernels import context, scoring, selection
 
         self._fused = self._fused or {name: scoring.FusedLayer(*each) for name, each in parts.items()}
-        return self._fused, selection.select
+        dense = [context.evidence(self.context, words)] if self.context else []
+        return [self._fused, *dense], selection.select
 
     def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:
         numbers = None

@@ -19,7 +19,7 @@ from mxtorch.core.parser import Parser
 from mxtorch.core.progress import progress
 from mxtorch.core.system import Job
 from mxtorch.evaluation.parseval import evaluate
-from mxtorch.ratnaparkhi.context.training import add_context
+from mxtorch.ratnaparkhi.context.training import add_context, fetch_pretrained
 from mxtorch.ratnaparkhi.derivation import Derivation, derive
 from mxtorch.ratnaparkhi.grammar import Grammar
 from mxtorch.ratnaparkhi.lexicon import Lexicon
@@ -38,15 +38,17 @@ def check_config(config: Mapping[str, object], source: str) -> Settings:
 
 
 def train(job: Job) -> RatnaparkhiParser:
-    parser, examples = prepare(check_config(job.config, "config"), job.trees, job.device, job.group)
+    settings = check_config(job.config, "config")
+    pretrained = fetch_pretrained(settings.context) if settings.context else None  # first, since it may be refused
+    parser, examples = prepare(settings, job.trees, job.device, job.group)
     resumed = job.checkpoint.resumed if job.checkpoint else None
     if resumed and "grammar" in resumed.description:  # a checkpoint of the second stage holds the first one's result
         parser = RatnaparkhiParser.open_predicates(resumed).to(job.device)
     else:
         log.info("Replaying the derivations of %(trees)d trees, %(words)d words", parser.data)
         _fit(parser, Optimizers(parser.settings, collect_events(parser, examples, job.group), job.group), job)
-    if parser.settings.context:
-        add_context(parser, parser.settings.context, replays(parser, examples, range(len(examples))), job)
+    if settings.context:
+        add_context(parser, settings.context, pretrained, replays(parser, examples, range(len(examples))), job)
     return parser
 
 

@@ -65,6 +65,31 @@ def test_the_n_best_lists_are_the_references(context, dev_trees):
     assert agreement.parses > 2
 
 
+def test_the_kernels_give_what_torch_does(context, dev_trees, monkeypatch):
+    def lists(compiled):
+        monkeypatch.setattr(context._system, "compiled", compiled)
+        parses = context.parse_many([["Go"], *(tree.tokens for tree in dev_trees[:8])], nbest=3, beam=8)
+        return {str(each): each.log_prob for parse in parses for each in parse.nbest}
+
+    assert lists(True) == pytest.approx(lists(False), abs=1e-4)
+
+
+def test_a_missing_encoder_is_refused_before_any_training(train_trees, tmp_path, caplog):
+    with caplog.at_level("INFO", "mxtorch"), pytest.raises(MxtorchError, match="name an encoder"):
+        mxtorch.train("context", train_trees[:5], overrides={"context.encoder": str(tmp_path)}, device="cpu")
+    assert "Replaying" not in caplog.text
+
+
+def test_it_is_a_rerankers_base(train_trees, dev_trees, tmp_path):
+    base = {f"overrides.{key}": value for key, value in SMALL.items()}
+    settings = {"base": "context", "lists.folds": 2, "words.clusters": 4, "words.groups": 2} | base
+    reranker = mxtorch.train("reranker", train_trees[:24], overrides=settings, device="cpu")
+    reranker.save(tmp_path / "model")
+    sentences = [tree.tokens for tree in dev_trees[:3]]
+    assert results(mxtorch.load(tmp_path / "model", device="cpu"), sentences) == results(reranker, sentences)
+    assert any(path.name.startswith("base_context") for path in (tmp_path / "model").iterdir())
+
+
 def test_training_scores_the_states_that_parsing_does(train_trees):
     """With no predicates the loss of a batch is the reference's score of its trees, once any tag is allowed."""
     only = SMALL | BIASES | {"features.prune": 1e9, "context.weight": 1}

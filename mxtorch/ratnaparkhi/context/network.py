@@ -48,9 +48,10 @@ class Head(nn.Module):
         column = torch.arange(atoms.shape[1], device=atoms.device)
         words = torch.add(column[: self.roles], places, alpha=projected.shape[1])
         labels = torch.add(labels, column[: labels.shape[1]], alpha=self.values)
-        hidden = embedding_bag(words, projected.flatten(0, 1), mode="sum") + embedding_bag(
-            labels, self.labels, mode="sum"
-        )
+        of_words = embedding_bag(words, projected.flatten(0, 1), mode="sum")
+        return self.upper_layers(of_words + embedding_bag(labels, self.labels, mode="sum"))
+
+    def upper_layers(self, hidden: Tensor) -> Tensor:
         return self.output(self.middle(hidden.relu_()).relu_())
 
 

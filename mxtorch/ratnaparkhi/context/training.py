@@ -28,13 +28,29 @@ from mxtorch.ratnaparkhi.sample import Replayed
 
 log = logging.getLogger("mxtorch")
 
+_CPU = torch.device("cpu")
 
-def add_context(parser: RatnaparkhiParser, settings: ContextSettings, replays: Iterable[Replayed], job: Job) -> None:
+
+def fetch_pretrained(settings: ContextSettings) -> PretrainedEncoder | None:
+    """The pretrained encoder, if the settings name one."""
+    if settings.encoder == SMALL:
+        return None
+    with seeded(settings.training.seed, _CPU), _CPU:
+        return PretrainedEncoder.named(settings.encoder, settings.encoder_dropout)
+
+
+def add_context(
+    parser: RatnaparkhiParser,
+    settings: ContextSettings,
+    pretrained: PretrainedEncoder | None,
+    replays: Iterable[Replayed],
+    job: Job,
+) -> None:
     """Give a parser, whose predicates are trained, its network. `replays` cover the whole treebank."""
     finished = parser.store()  # goes into every checkpoint of this stage
     with paused_collector():
         lessons = [lesson for replayed in replays for lesson in lessons_of(settings, replayed)]
-    parser.context = context = new_context(settings, parser.grammar, lessons).to(job.device)
+    parser.context = context = new_context(settings, parser.grammar, lessons, pretrained).to(job.device)
     log.info("Training the encoder: %d parameters", sum(each.numel() for each in context.parameters()))
 
     def score() -> str:
@@ -46,7 +62,6 @@ def add_context(parser: RatnaparkhiParser, settings: ContextSettings, replays: I
                 Stored({**finished.description, **stored.description}, {**finished.tensors, **stored.tensors})
             )
 
-    pretrained = context.reader.pretrained
     fit(
         context,
         lessons,
@@ -63,11 +78,10 @@ def add_context(parser: RatnaparkhiParser, settings: ContextSettings, replays: I
         context.round_to_half()
 
 
-def new_context(settings: ContextSettings, grammar: Grammar, lessons: Sequence[Lesson]) -> Context:
-    cpu = torch.device("cpu")
-    with seeded(settings.training.seed, cpu), cpu:
-        small = settings.encoder == SMALL
-        pretrained = None if small else PretrainedEncoder.named(settings.encoder, settings.encoder_dropout)
+def new_context(
+    settings: ContextSettings, grammar: Grammar, lessons: Sequence[Lesson], pretrained: PretrainedEncoder | None
+) -> Context:
+    with seeded(settings.training.seed, _CPU), _CPU:
         keys, counts = torch.cat([each.keys for each in lessons]).unique(return_counts=True)
         common = keys[counts.argsort(descending=True, stable=True)][: int((counts >= settings.cutoff).sum())]
         return Context(settings, grammar, Reader(settings, common, pretrained))

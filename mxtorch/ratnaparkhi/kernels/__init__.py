@@ -1,6 +1,6 @@
-"""Compiled twins of the two costliest functions of a search step, for the CPU. They agree with torch to rounding.
+"""Compiled twins of the costliest functions of a search step, for the CPU. They agree with torch to rounding.
 
-Importing `scoring` or `selection` imports Numba, so that waits for the first parse.
+Importing any of them imports Numba, so that waits for the first parse.
 """
 
 import os

@@ -1,7 +1,7 @@
 """From states to logits in one pass: `Predicates`, `PredicateIndex` and `MaxentLayer`, a tile of hypotheses at a time.
 
-A tile's intermediate values stay in the first-level cache. What is left is waiting for the hash table and the weights,
-so each stage asks for the memory that the next will read. Unsigned indices spare Numba's test for negative ones.
+Most of the time goes in waiting for the hash table and the weights, so each stage asks for the memory that the next
+will read.
 """
 
 from typing import Any
@@ -13,9 +13,9 @@ from torch import Tensor
 from mxtorch.maxent.layer import MaxentLayer
 from mxtorch.ratnaparkhi.kernels.compiling import VECTOR, Array, kernel, prefetch, sum_vectors
 from mxtorch.ratnaparkhi.kernels.layout import FEW, lay_out
+from mxtorch.ratnaparkhi.kernels.states import TILE, copies, paths_of, read_terms, with_a_choice
 from mxtorch.ratnaparkhi.predicates import Predicates
 
-_TILE = 32
 _LINE = 16  # weights in a cache line
 
 
@@ -23,9 +23,8 @@ class FusedLayer:
     """One procedure's tables, copied into the forms that the kernel reads."""
 
     def __init__(self, predicates: Predicates, layer: MaxentLayer) -> None:
-        atoms = predicates.atoms
-        self._paths = _copies(atoms.parents, atoms.offsets, atoms.ends, atoms.bits, predicates.multipliers)
-        self._templates = (*_copies(predicates.seeds, predicates.uses), np.array(predicates.column_sizes, np.int64))
+        self._paths = paths_of(predicates.atoms, predicates.multipliers)
+        self._templates = (*copies(predicates.seeds, predicates.uses), np.array(predicates.column_sizes, np.int64))
         self._table, self._weights = lay_out(layer)
 
     def __call__(self, cells: Tensor, state: Tensor, logits: Tensor) -> Tensor:
@@ -35,22 +34,18 @@ class FusedLayer:
         return logits
 
 
-def _copies(*tensors: Tensor) -> tuple[Array, ...]:
-    return tuple(tensor.numpy().flatten() for tensor in tensors)
-
-
 @kernel
 def _add_logits(
     cells: Array, state: Array, logits: Array, paths: Any, templates: Any, table: Any, weights: Any
 ) -> None:
-    values, terms = np.empty((len(paths[0]), _TILE), np.int32), np.empty((len(paths[2]), _TILE), np.int64)
-    keys, places = np.empty((len(templates[0]), _TILE), np.int64), np.empty((len(templates[0]), _TILE), np.uint64)
-    rows, found = np.empty((2, _TILE, len(keys)), np.uint64), np.empty((2, _TILE), np.int64)
-    twins, sums = np.empty(_TILE, np.uint64), np.empty((_TILE, weights[0].shape[1]), np.float32)
-    undecided = _with_a_choice(logits)
-    for start in range(0, len(undecided), _TILE):
-        tile = undecided[start : start + _TILE]
-        _read_terms(cells, state, tile, paths, values, terms)
+    values, terms = np.empty((len(paths[0]), TILE), np.int32), np.empty((len(paths[2]), TILE), np.int64)
+    keys, places = np.empty((len(templates[0]), TILE), np.int64), np.empty((len(templates[0]), TILE), np.uint64)
+    rows, found = np.empty((2, TILE, len(keys)), np.uint64), np.empty((2, TILE), np.int64)
+    twins, sums = np.empty(TILE, np.uint64), np.empty((TILE, weights[0].shape[1]), np.float32)
+    undecided = with_a_choice(logits)
+    for start in range(0, len(undecided), TILE):
+        tile = undecided[start : start + TILE]
+        read_terms(cells, state, tile, paths, values, terms)
         lanes = _keep_distinct(terms, len(tile), twins)
         _hash(terms, lanes, templates, keys)
         _find_slots(keys, lanes, table, places)
@@ -59,36 +54,6 @@ def _add_logits(
         for lane, hypothesis in enumerate(tile):
             for action in range(logits.shape[1]):
                 logits[hypothesis, action] += sums[twins[lane], action]
-
-
-@kernel
-def _with_a_choice(logits: Array) -> Array:
-    """The hypotheses that have more than one legal action. A forced move has probability 1, whatever its logit."""
-    chosen, count = np.empty(len(logits), np.uint64), 0
-    for hypothesis in range(len(logits)):
-        legal = 0
-        for action in range(logits.shape[1]):
-            legal += logits[hypothesis, action] > -np.inf
-        chosen[count] = hypothesis
-        count += legal > 1
-    return chosen[:count]
-
-
-@kernel
-def _read_terms(cells: Array, state: Array, tile: Array, paths: Any, values: Array, terms: Array) -> None:
-    """Fill `terms` [atoms, tile] with each atom times its multiplier."""
-    parents, offsets, ends, bits, multipliers = paths
-    for part in range(len(state)):
-        for lane in range(len(tile)):
-            values[part, lane] = state[part, tile[lane]]
-    for step in range(len(state), len(parents)):
-        parent, offset = unsigned(parents[step]), offsets[step]
-        for lane in range(len(tile)):
-            values[step, lane] = cells[unsigned(values[parent, lane] + offset)]
-    for atom in range(len(ends)):
-        end, mask, multiplier = unsigned(ends[atom]), bits[atom], multipliers[atom]
-        for lane in range(len(tile)):
-            terms[atom, lane] = (values[end, lane] & mask) * multiplier
 
 
 @kernel
@@ -116,7 +81,7 @@ def _keep_distinct(terms: Array, lanes: int, twins: Array) -> int:
 def _hash(terms: Array, lanes: int, templates: Any, keys: Array) -> None:
     seeds, uses, column_sizes = templates
     for template in range(len(seeds)):
-        for lane in range(_TILE):
+        for lane in range(TILE):
             keys[template, lane] = seeds[template]
     use = 0
     for size in column_sizes:
