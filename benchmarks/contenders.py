@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from measuring import MXTORCH, Cost, measure
 
+from mxtorch import read_trees
 from mxtorch.core.config import read_config
 
 
@@ -32,6 +33,18 @@ def spell(tokens: Sequence[str]) -> str:
     """
     escapes = str.maketrans({"(": "-LRB-", ")": "-RRB-", "{": "-LCB-", "}": "-RCB-"})
     return " ".join(token if len(token) == 1 else re.sub(r"\s", "_", token.translate(escapes)) for token in tokens)
+
+
+def training_file(cache: Path, treebank: Sequence[Path]) -> Path:
+    """The trees that all parsers are trained on, normalised, in one file of the cache."""
+    path, trees = cache / "train.ptb", "".join(f"{tree}\n" for tree in read_trees(*treebank)).encode()
+    if not path.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        path.with_suffix(".part").write_bytes(trees)
+        path.with_suffix(".part").replace(path)
+    elif path.read_bytes() != trees:
+        sys.exit(f"{cache} holds the models of another treebank; name another folder with --cache")
+    return path
 
 
 def opennlp(cache: Path, trees: Path, head_rules: Path | None) -> Contender:

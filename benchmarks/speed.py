@@ -32,10 +32,7 @@ class Run(NamedTuple):
 def main() -> None:
     args = _arguments()
     cache = args.cache
-    cache.mkdir(parents=True, exist_ok=True)
-    gold, trees = list(read_trees(args.treebank / "dev")), cache / "train.ptb"
-    if not trees.exists():
-        trees.write_text("".join(f"{tree}\n" for tree in read_trees(args.treebank / "train")), encoding="utf-8")
+    gold, trees = list(read_trees(args.treebank / "dev")), contenders.training_file(cache, [args.treebank / "train"])
     (cache / "dev.txt").write_text("".join(f"{spell(tree.tokens)}\n" for tree in gold), encoding="utf-8")
     (cache / "word.txt").write_text("Hello\n", encoding="utf-8")
 
