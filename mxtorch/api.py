@@ -10,6 +10,7 @@ import torch
 
 from mxtorch.baselines.span import training as span
 from mxtorch.baselines.span.model import SpanParser
+from mxtorch.baselines.spatter import entry as spatter
 from mxtorch.core.checkpoint import Checkpoint, name_run
 from mxtorch.core.collector import paused_collector
 from mxtorch.core.confidence.calibration import Calibrated, with_stored_calibration
@@ -43,6 +44,7 @@ class _Entry(NamedTuple):
 SYSTEMS = {
     "ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open, rerankable=True),
     "span": _Entry(span.check_config, span.train, SpanParser.open),
+    "spatter": _Entry(spatter.check_config, spatter.train, spatter.open_stored, rerankable=True),
 }
 SYSTEMS["reranker"] = _Entry(
     partial(reranker.check_config, SYSTEMS), partial(reranker.train, SYSTEMS), partial(Reranker.open, SYSTEMS)

@@ -1,0 +1,66 @@
+"""The stacks of the decoder (5.4.2): merging the derivations of one state, and pruning."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mxtorch.baselines.spatter.nodes import COMPLETE, CONJUNCTION, EXTENSION, LABEL, TAG
+from mxtorch.baselines.spatter.settings import SearchSettings
+from mxtorch.ratnaparkhi.kernels.compiling import Array
+
+# A stack's index is its sentence and its numbers of tags and labels. At one step these fix the number of extensions.
+_BITS = 20
+STACK_STEP = np.zeros(5, np.int64)
+STACK_STEP[[COMPLETE, TAG, LABEL, CONJUNCTION, EXTENSION]] = 0, 1 << _BITS, 1, 0, 0
+
+
+class Entries(NamedTuple):
+    """What the stacks know of each state."""
+
+    stack: Array  # [H]
+    score: Array  # [H] the log of the summed probabilities of its derivations
+    signature: Array  # [H]
+
+    @classmethod
+    def initial(cls, sentences: int) -> Entries:
+        return cls(np.arange(sentences) << 2 * _BITS, np.zeros(sentences), np.zeros(sentences, np.uint64))
+
+    @property
+    def sentence(self) -> Array:
+        return self.stack >> 2 * _BITS
+
+    def take(self, places: Array) -> Entries:
+        return Entries(*(column.take(places) for column in self))
+
+
+def near_best(groups: Array, scores: Array, best: Array, gap: float) -> Array:
+    """The places of the scores within `gap` of their group's highest, or of its `best` so far if that is higher."""
+    best = best.copy()
+    np.maximum.at(best, groups, scores)
+    return np.flatnonzero(scores >= (best - gap)[groups])
+
+
+def merge(entries: Entries) -> tuple[Array, Array]:
+    """The place of each distinct state's first entry, in order, and the sum of its entries' probabilities."""
+    order = entries.signature.argsort(kind="stable")
+    signature = entries.signature[order]
+    firsts = np.flatnonzero(np.r_[True, signature[1:] != signature[:-1]][: len(order)])
+    sums = np.full(len(order), np.nan)
+    sums[order[firsts]] = np.logaddexp.reduceat(entries.score[order], firsts)
+    places = np.flatnonzero(~np.isnan(sums))
+    return places, sums[places]
+
+
+def prune(entries: Entries, settings: SearchSettings) -> Array:
+    """The places of the states to advance, by sentence and best first. A tie goes to the earlier."""
+    places = np.arange(len(entries.score))
+    if settings.threshold:
+        names, stack = np.unique(entries.stack, return_inverse=True)
+        places = near_best(stack, entries.score, np.full(len(names), -np.inf), -math.log(settings.threshold))
+    places = places[np.lexsort([-entries.score[places], entries.sentence[places]])]
+    sentence = entries.sentence[places]
+    sizes = np.bincount(sentence)
+    return places[np.arange(len(places)) - (sizes.cumsum() - sizes)[sentence] < settings.beam]
