@@ -20,8 +20,8 @@ EXTENSIONS = Hierarchy.with_null([5, 5, 6, 6, 8, 7, 7, 8, NO_PARENT])  # (((righ
 def word_classes(forms: Array, lengths: Array, tags: Array, settings: LexiconSettings) -> tuple[Array, Hierarchy]:
     """The value of the field `word` for each form, and the hierarchy of these values. `forms` [N] is the text.
 
-    Words are put in classes, and the classes merged, by the mutual information of bigrams. A common word is a leaf of its
-    own within its class, and the class's other words share one.
+    Words are put in classes, and the classes merged, by the mutual information of bigrams. A common word is a leaf
+    of its own within its class, and the class's other words share one.
     """
     first_guess = cluster_words(forms.astype(np.int32), lengths.tolist(), tags.astype(np.int32), [settings.classes])
     text = np.insert(forms, lengths.cumsum(), 0)  # form 0 parts the sentences

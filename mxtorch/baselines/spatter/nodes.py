@@ -2,8 +2,8 @@
 
 import numpy as np
 
-# The features that are predicted, in the order in which they fall due. A word gets a tag and an extension. A phrase gets
-# a label, a conjunction bit and an extension, and takes its word and tag from its head.
+# The features that are predicted, in the order in which they fall due. A word gets a tag and an extension. A phrase
+# gets a label, a conjunction bit and an extension, and takes its word and tag from its head.
 COMPLETE, TAG, LABEL, CONJUNCTION, EXTENSION = range(5)
 FEATURES = {"tag": TAG, "label": LABEL, "conjunction": CONJUNCTION, "extension": EXTENSION}
 MODELS = (*FEATURES, "derivation")

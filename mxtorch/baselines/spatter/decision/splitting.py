@@ -1,7 +1,7 @@
 """Steps 1 to 5 of Figure 3.5: the question that most reduces the entropy of a node's futures.
 
-One pass over a node's events fills a histogram of (class, future) for the leaves of every hierarchy. The counts are then
-summed up the hierarchies, over just the classes that occur, so a node with few events costs little.
+One pass over a node's events fills a histogram of (class, future) for the leaves of every hierarchy. The counts are
+then summed up the hierarchies, over just the classes that occur, so a node with few events costs little.
 """
 
 import numpy as np
