@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import torch
 
+from mxtorch.baselines.collins import entry as collins
 from mxtorch.baselines.span import training as span
 from mxtorch.baselines.span.model import SpanParser
 from mxtorch.baselines.spatter import entry as spatter
@@ -43,6 +44,7 @@ class _Entry(NamedTuple):
 
 SYSTEMS = {
     "ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open, rerankable=True),
+    "collins": _Entry(collins.check_config, collins.train, collins.open_stored),
     "span": _Entry(span.check_config, span.train, SpanParser.open),
     "spatter": _Entry(spatter.check_config, spatter.train, spatter.open_stored, rerankable=True),
 }
