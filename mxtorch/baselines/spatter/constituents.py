@@ -40,7 +40,7 @@ def cover(parent: Any, nodes: Array, children: Array, kinds: Array) -> None:
         parent.last_tag = child.last_tag
         if 0 < place < len(children) - 1:
             parent.conjunctions = min(parent.conjunctions + kinds[child.label].conjunction, MANY)
-        parent.commas, parent.verbs = min(parent.commas + child.commas, MANY), min(parent.verbs + child.verbs, MANY)
+        parent.verbs = min(parent.verbs + child.verbs, MANY)
         matched = min(parent.unclosed, child.unopened)
         parent.unclosed = min(parent.unclosed - matched + child.unclosed, MANY)
         parent.unopened = min(parent.unopened - matched + child.unopened, MANY)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,7 +12,9 @@ from mxtorch.baselines.spatter.decision.growing import Events
 from mxtorch.baselines.spatter.decision.model import Model
 from mxtorch.baselines.spatter.lattice import Lattice, Paths
 from mxtorch.baselines.spatter.machine import Machine
-from mxtorch.baselines.spatter.states import FORCED
+from mxtorch.baselines.spatter.nodes import TAG
+from mxtorch.baselines.spatter.settings import DerivationSettings
+from mxtorch.baselines.spatter.states import Moves
 from mxtorch.core.batching import fill
 from mxtorch.ratnaparkhi.kernels.compiling import Array
 
@@ -62,10 +63,18 @@ def leaf_counts(placed: Iterable[Placed], models: Models) -> tuple[dict[str, Arr
     return totals, log_prob
 
 
+def starting_log_probs(moves: Moves, derivation: DerivationSettings) -> Array:
+    """[M]: of choosing each active node. The other models start uniform, and so favour no derivation of a tree."""
+    log_probs, seconds = np.zeros(len(moves.state)), np.flatnonzero(moves.choice == 1)
+    early = np.where(moves.feature[seconds] == TAG, derivation.early_tag, derivation.early_extension)
+    log_probs[seconds - 1], log_probs[seconds] = np.log1p(-early), np.log(early)
+    return log_probs
+
+
 def collect_events(
     machine: Machine, examples: Sequence[Example], models: Models, random: np.random.Generator
 ) -> dict[str, Events]:
-    """Each model's events, weighed by their counts under `models`; or, if there are none, under uniform models.
+    """Each model's events, weighed by their counts under `models`; or, if there are none, as training starts.
 
     A count is rounded up or down at random, so that it is right on average. Most of a lattice then weighs nothing, and
     is left out.
@@ -78,8 +87,8 @@ def collect_events(
     for lattice in lattices(machine, examples):
         if models:
             counts, _ = Placed.of(lattice, models).forward_backward(models)
-        else:  # all derivations of a tree assign the same features, so only their choices of node tell them apart
-            counts, _ = lattice.paths.forward_backward(np.where(lattice.moves.choice == FORCED, 0, math.log(1 / 2)))
+        else:
+            counts, _ = lattice.paths.forward_backward(starting_log_probs(lattice.moves, machine.settings.derivation))
         weights = (unit * counts + random.random(len(counts))).astype(np.int32)
         for name, found in parts.items():
             moves, futures = lattice.events(name)

@@ -7,101 +7,81 @@ many, so they meet at one step, and are summed before the state is judged.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mxtorch.baselines.spatter.arena import Arena
-from mxtorch.baselines.spatter.decision.model import Model
-from mxtorch.baselines.spatter.decisions import legal_futures, signatures
-from mxtorch.baselines.spatter.machine import Machine
-from mxtorch.baselines.spatter.nodes import EXTENSION, FEATURES, ROOT
+from mxtorch.baselines.spatter.nodes import EXTENSION, ROOT
+from mxtorch.baselines.spatter.scoring import Scorer
 from mxtorch.baselines.spatter.settings import SearchSettings
-from mxtorch.baselines.spatter.stacks import STACK_STEP, Entries, merge, near_best, prune
-from mxtorch.baselines.spatter.states import Moves, States
+from mxtorch.baselines.spatter.stacks import Entries, Step, living, merge, prune
+from mxtorch.baselines.spatter.states import States
 from mxtorch.ratnaparkhi.kernels.compiling import Array
 
 
-class Found(NamedTuple):
-    goals: list[list[tuple[float, int]]]  # for each sentence, the score and the root of each parse, best first
-    unfinished: dict[int, Array]  # for each sentence with no parse, the row of its last best state
+class Goal(NamedTuple):
+    score: float
+    root: int  # the address
+    signature: int
 
 
-class Decoder:
-    def __init__(
-        self, machine: Machine, models: Mapping[str, Model], arena: Arena, dictionary: Array, settings: SearchSettings
-    ) -> None:
-        self.machine, self.models, self.arena, self.settings = machine, models, arena, settings
-        self.dictionary = dictionary  # [addresses, tags] those that each word may take
-        self.gap = settings.gap or math.inf
-        self.best_goal = np.full(len(arena.starts), -np.inf)  # [S]
+class Found:
+    """What a sweep through the stacks has come to."""
 
-    def search(self) -> Found:
-        count = len(self.arena.starts)
-        states, entries, spent = States.initial(self.arena), Entries.initial(count), np.zeros(count, np.int64)
-        found = Found([[] for _ in range(count)], {})
-        while len(entries.score):
-            spent += np.bincount(entries.sentence, minlength=count)
-            moves = self.machine.moves(self.arena, states)
-            moves = moves.take(np.flatnonzero(spent[entries.sentence[moves.state]] <= self.settings.budget))
-            moves, futures, successors = self._expand(states, entries, moves)
-            places, scores = merge(successors)
-            successors = successors.take(places)._replace(score=scores)
-            kept = prune(successors, self.settings)
-            moves, futures, successors = moves.take(places[kept]), futures[places[kept]], successors.take(kept)
+    def __init__(self, sentences: int) -> None:
+        self.goals: list[list[Goal]] = [[] for _ in range(sentences)]  # in the end, best first
+        self.best = np.full(sentences, -np.inf)  # the score of each sentence's best goal
+        self.unfinished: dict[int, Array] = {}  # for a sentence with no goal, the row of its last best state
+        self.steps: list[Step] = []
 
-            self._note_failures(found, states, entries, successors)
-            states, entries = self.machine.advance(self.arena, states, moves, futures), successors
-            self._note_goals(found, states, entries, (moves.feature == EXTENSION) & (futures == ROOT - 1))
-        for goals in found.goals:
-            goals.sort(key=lambda goal: -goal[0])
-        return found
+    def note_goals(self, states: States, entries: Entries, places: Array) -> None:
+        goals, roots = entries.take(places), states.cells[states.bounds[places]]
+        np.maximum.at(self.best, goals.sentence, goals.score)
+        made = map(Goal, goals.score.tolist(), roots.tolist(), goals.signature.tolist())
+        for sentence, goal in zip(goals.sentence.tolist(), made, strict=True):
+            self.goals[sentence].append(goal)
 
-    def _expand(self, states: States, entries: Entries, moves: Moves) -> tuple[Moves, Array, Entries]:
-        """Each legal decision that is not hopeless: its move, its future, and the state that it would make."""
-        sentences, scores = entries.sentence[moves.state], entries.score[moves.state] + self._choose(states, moves)
-        hopeful = near_best(sentences, scores, self.best_goal, self.gap)
-        options = [self._assign(name, states, moves, hopeful) for name in FEATURES]
-        move, futures, log_probs = map(np.concatenate, zip(*options, strict=True))
-        scores = scores[move] + log_probs
-        hopeful = near_best(sentences[move], scores, self.best_goal, self.gap)
-        moves, futures = moves.take(move[hopeful]), futures[hopeful]
-        stack = entries.stack[moves.state] + STACK_STEP[moves.feature]
-        signature = entries.signature[moves.state] + signatures(self.arena.nodes, moves.node, futures)
-        return moves, futures, Entries(stack, scores[hopeful], signature)
+    def note_failures(self, states: States, entries: Entries, successors: Entries) -> None:
+        had, has = (np.bincount(each.sentence, minlength=len(self.best)) > 0 for each in (entries, successors))
+        for sentence in np.flatnonzero(had & ~has & (self.best == -np.inf)).tolist():
+            best = entries.sentence.searchsorted(sentence)
+            self.unfinished[sentence] = states.cells[states.bounds[best] : states.bounds[best + 1]]
 
-    def _choose(self, states: States, moves: Moves) -> Array:
-        """[M]: log P(active | context), by the derivation model."""
-        log_probs, firsts = np.zeros(len(moves.state)), np.flatnonzero(moves.choice == 0)
-        if len(firsts):
-            log_probs[firsts], log_probs[firsts + 1] = self._ask("derivation", states, moves.take(firsts)).T
-        return log_probs
 
-    def _assign(self, name: str, states: States, moves: Moves, among: Array) -> tuple[Array, Array, Array]:
-        """The move, the future and log P(future | context) of each legal value of one feature."""
-        due = among[moves.feature[among] == FEATURES[name]]
-        if not len(due):
-            return due, due, np.zeros(0, np.float32)
-        legal = legal_futures(FEATURES[name], self.arena.nodes, moves.node[due], self.machine.grammar, self.dictionary)
-        cells = np.flatnonzero(legal)
-        rows = cells // legal.shape[1]
-        return due[rows], cells - rows * legal.shape[1], self._ask(name, states, moves.take(due)).take(cells)
+def search(scorer: Scorer, settings: SearchSettings) -> Found:
+    """Sweep; and for each revival sweep again, with thresholds that the states whose progeny died no longer hold up."""
+    spent = np.zeros(len(scorer.arena.starts), np.int64)  # of each sentence's budget
+    found = sweep(scorer, settings, spent, [])
+    for _ in range(settings.revivals):
+        winners = np.array([goals[0].signature for goals in found.goals if goals], np.uint64)
+        again = sweep(scorer, settings, spent, living(found.steps, winners))
+        for sentence in np.flatnonzero((again.best >= found.best) & (again.best > -np.inf)):
+            found.goals[sentence], found.best[sentence] = again.goals[sentence], again.best[sentence]
+        found.steps = again.steps
+    return found
 
-    def _ask(self, name: str, states: States, moves: Moves) -> Array:
-        return self.models[name](self.machine.questions[name].histories(self.arena, states, moves))
 
-    def _note_goals(self, found: Found, states: States, entries: Entries, is_goal: Array) -> None:
-        goals = np.flatnonzero(is_goal)
-        sentences, scores, roots = entries.sentence[goals], entries.score[goals], states.cells[states.bounds[goals]]
-        np.maximum.at(self.best_goal, sentences, scores)
-        for sentence, score, root in zip(sentences.tolist(), scores.tolist(), roots.tolist(), strict=True):
-            found.goals[sentence].append((score, root))
+def sweep(scorer: Scorer, settings: SearchSettings, spent: Array, alive: Sequence[Entries]) -> Found:
+    """From the words to the goals. `alive` has, for each step, what an earlier sweep found to be so."""
+    machine, arena, found = scorer.machine, scorer.arena, Found(len(spent))
+    states, entries, later = States.initial(arena), Entries.initial(len(spent)), iter(alive[1:])
+    while len(entries.score):
+        spent += np.bincount(entries.sentence, minlength=len(spent))
+        moves = machine.moves(arena, states)
+        moves = moves.take(np.flatnonzero(spent[entries.sentence[moves.state]] <= settings.budget))
+        moves, futures, successors = scorer.expand(states, entries, moves, found.best, settings.gap or math.inf)
+        if settings.revivals:
+            found.steps.append(Step(entries, moves.state, successors.signature))
 
-    def _note_failures(self, found: Found, states: States, entries: Entries, successors: Entries) -> None:
-        """Keep the best state of each sentence whose search ends here without a parse."""
-        sentences, count = entries.sentence, len(self.best_goal)
-        had, has = (np.bincount(each, minlength=count) > 0 for each in (sentences, successors.sentence))
-        for sentence in np.flatnonzero(had & ~has & (self.best_goal == -np.inf)).tolist():
-            best = sentences.searchsorted(sentence)
-            found.unfinished[sentence] = states.cells[states.bounds[best] : states.bounds[best + 1]]
+        places, scores = merge(successors)
+        successors = successors.take(places)._replace(score=scores)
+        kept = prune(successors, settings, next(later, Entries.initial(0)))
+        moves, futures, successors = moves.take(places[kept]), futures[places[kept]], successors.take(kept)
+
+        found.note_failures(states, entries, successors)
+        states, entries = machine.advance(arena, states, moves, futures), successors
+        found.note_goals(states, entries, np.flatnonzero((moves.feature == EXTENSION) & (futures == ROOT - 1)))
+    for goals in found.goals:
+        goals.sort(key=lambda goal: -goal.score)
+    return found

@@ -12,9 +12,10 @@ import torch
 
 from mxtorch.baselines.spatter.arena import Arena
 from mxtorch.baselines.spatter.decision.model import Model
-from mxtorch.baselines.spatter.decoder import Decoder, Found
+from mxtorch.baselines.spatter.decoder import Found, search
 from mxtorch.baselines.spatter.machine import Machine
 from mxtorch.baselines.spatter.readout import read_state
+from mxtorch.baselines.spatter.scoring import Scorer
 from mxtorch.baselines.spatter.settings import SearchSettings
 from mxtorch.core.folder import Stored
 from mxtorch.core.parse import Analysis
@@ -53,7 +54,7 @@ class Spatter:
     ) -> list[list[Analysis]]:
         """The search is the same for any `nbest`, which only says how many of its parses are read."""
         arena, dictionary = self.encode(sentences, tags)
-        found = Decoder(self.machine, self.models, arena, dictionary, self.search_settings(options)).search()
+        found = search(Scorer(self.machine, self.models, arena, dictionary), self.search_settings(options))
         return [self._read(arena, found, sentence, given, options.nbest) for sentence, given in enumerate(tags)]
 
     def encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> tuple[Arena, Array]:
@@ -86,7 +87,7 @@ class Spatter:
     ) -> list[Analysis]:
         grammar = self.machine.grammar
         if goals := found.goals[sentence][:nbest]:
-            return [read_state(arena, grammar, sentence, np.array([root], np.int32), score) for score, root in goals]
+            return [read_state(arena, grammar, sentence, np.array([goal.root], np.int32), goal.score) for goal in goals]
         usual = arena.nodes["usual"][arena.starts[sentence] :][: arena.lengths[sentence]]
         guesses = given or [grammar.tags[tag - 1] for tag in usual.tolist()]
         return [read_state(arena, grammar, sentence, found.unfinished[sentence], None, guesses)]

@@ -26,11 +26,9 @@ FIELDS = {
     "shape": "shapes",
     "usual": "tags",  # its likeliest tag
     "rival": "tags",  # the next likeliest
-    "doubt": "numbers",  # how often the usual tag is wrong
     "seen": "numbers",  # how often it occurred in training
     # The words after it.
     "remaining": "numbers",
-    "landmark": "tags",  # the usual tag of the first that is of one of the `kinds`
     "verbs_ahead": "numbers",
     # What the node covers.
     "due": "numbers",  # the next feature to assign
@@ -41,7 +39,6 @@ FIELDS = {
     "last_tag": "tags",
     "penult_tag": "tags",
     "conjunctions": "numbers",  # among its children, but for the first and the last
-    "commas": "numbers",
     "verbs": "numbers",
     "unclosed": "numbers",  # brackets
     "unopened": "numbers",

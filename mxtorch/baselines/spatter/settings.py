@@ -11,6 +11,7 @@ from mxtorch.ratnaparkhi.settings import Count, Natural, Positive
 from mxtorch.trees.heads import HeadRules
 
 Bits = Annotated[float, Meta(ge=0, le=1e9)]
+Probability = Annotated[float, Meta(gt=0, lt=1)]
 Asked = dict[str, str]  # for each place, its fields, with spaces between
 
 
@@ -18,12 +19,16 @@ class SearchSettings(Section, frozen=True):
     beam: Count  # the most states that a sentence advances at a step, over all its stacks
     threshold: Annotated[float, Meta(ge=0, le=1)] = 0.0  # λ: the share of its stack's best that a state must have
     gap: Positive | None = None  # drop what falls this far below the best log-probability of any stack of the step
+    revivals: Annotated[int, Meta(ge=0, le=100)] = 0  # how often pruned states get another chance
     budget: Count = 1_000_000  # the most states that a sentence advances in all
 
 
 class DerivationSettings(Section, frozen=True):
     window: Literal[1, 2] = 2  # the DWC; 1 is the fixed order of experiment A
     reach: Annotated[int, Meta(ge=1, le=10_000)] = 2  # the second active node starts within so many words of the first
+    # Where training starts: how probable it is that the second goes first, if it awaits its tag or its extension.
+    early_tag: Probability = 0.5
+    early_extension: Probability = 0.5
 
 
 class LexiconSettings(Section, frozen=True):
@@ -37,7 +42,6 @@ class Kinds(Section, frozen=True):
     """The tags and labels that play these parts."""
 
     conjunction: list[str] = field(default_factory=list)
-    comma: list[str] = field(default_factory=list)
     verb: list[str] = field(default_factory=list)
     opening: list[str] = field(default_factory=list)
     closing: list[str] = field(default_factory=list)

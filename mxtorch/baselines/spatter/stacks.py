@@ -1,8 +1,9 @@
-"""The stacks of the decoder (5.4.2): merging the derivations of one state, and pruning."""
+"""The stacks of the decoder (5.4.2): merging the derivations of one state, pruning, and reviving."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,14 @@ class Entries(NamedTuple):
         return Entries(*(column.take(places) for column in self))
 
 
+class Step(NamedTuple):
+    """The states of one step, and the decisions that led on from them."""
+
+    entries: Entries
+    parents: Array  # [M] the place of the state in which each was made
+    children: Array  # [M] the signature of the state that it led to
+
+
 def near_best(groups: Array, scores: Array, best: Array, gap: float) -> Array:
     """The places of the scores within `gap` of their group's highest, or of its `best` so far if that is higher."""
     best = best.copy()
@@ -54,13 +63,30 @@ def merge(entries: Entries) -> tuple[Array, Array]:
     return places, sums[places]
 
 
-def prune(entries: Entries, settings: SearchSettings) -> Array:
-    """The places of the states to advance, by sentence and best first. A tie goes to the earlier."""
+def prune(entries: Entries, settings: SearchSettings, alive: Entries) -> Array:
+    """The places of the states to advance, by sentence and best first. A tie goes to the earlier.
+
+    A stack's threshold hangs from the best of its states that are known to be `alive`, or if it has none from its best.
+    """
     places = np.arange(len(entries.score))
     if settings.threshold:
-        names, stack = np.unique(entries.stack, return_inverse=True)
-        places = near_best(stack, entries.score, np.full(len(names), -np.inf), -math.log(settings.threshold))
+        names, stacks = np.unique(np.r_[entries.stack, alive.stack], return_inverse=True)
+        own, of_alive = np.split(stacks, [len(places)])
+        best = np.full(len(names), -np.inf)
+        np.maximum.at(best, own, entries.score)
+        best[of_alive] = -np.inf
+        np.maximum.at(best, of_alive, alive.score)
+        places = np.flatnonzero(entries.score >= best[own] + math.log(settings.threshold))
     places = places[np.lexsort([-entries.score[places], entries.sentence[places]])]
     sentence = entries.sentence[places]
     sizes = np.bincount(sentence)
     return places[np.arange(len(places)) - (sizes.cumsum() - sizes)[sentence] < settings.beam]
+
+
+def living(steps: Sequence[Step], goals: Array) -> list[Entries]:
+    """For each step, the states from which any of the signatures `goals` descends. The others' progeny died out."""
+    alive, wanted = [], goals
+    for entries, parents, children in reversed(steps):
+        alive.append(entries.take(np.unique(parents[np.isin(children, wanted)])))
+        wanted = np.r_[goals, alive[-1].signature]
+    return alive[::-1]

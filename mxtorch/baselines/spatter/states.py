@@ -120,7 +120,7 @@ def _assign(node: Any, value: int, nodes: Array, children: Array, heads: Array, 
         node.tag = node.first_tag = node.last_tag = value
         node.label, node.due = len(heads) - 1 + value, EXTENSION  # the tags come after the labels
         kind = kinds[node.label]
-        node.commas, node.verbs, node.unclosed, node.unopened = kind.comma, kind.verb, kind.opening, kind.closing
+        node.verbs, node.unclosed, node.unopened = kind.verb, kind.opening, kind.closing
     elif node.due == LABEL:
         node.label, node.due = value, CONJUNCTION
         take_head(node, nodes, children[node.child_start : node.child_end], heads[value])

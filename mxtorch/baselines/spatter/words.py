@@ -18,7 +18,6 @@ UNKNOWN = 1
 
 _KNOWN = 3  # occurrences
 _OTHER_CASES = 0.2  # what an occurrence counts for, if it was capitalised otherwise
-_DOUBTS = [0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5]
 _RIVAL = 0.01  # the least probability of a rival tag
 
 
@@ -48,23 +47,18 @@ class Words:
         guess = suffixes.prior * suffixes.evidence(suffix) * shapes.evidence(shape)
         weights = counts + _OTHER_CASES * (in_any_case - counts) + 0.5 * guess / guess.sum(1, keepdims=True)
         shares = np.c_[np.full(len(words), _RIVAL), weights / weights.sum(1, keepdims=True)]  # NULL is column 0
-        usual, rows = 1 + shares[:, 1:].argmax(1), np.arange(len(words))
 
         nodes = np.zeros(len(words), NODE)
         nodes["word"] = np.where(in_any_case.sum(1) >= _KNOWN, self.values[forms], UNKNOWN)
         nodes["suffix"], nodes["shape"], nodes["seen"] = 1 + suffix, 1 + shape, counts.sum(1).clip(max=MANY)
-        nodes["usual"], nodes["doubt"] = usual, np.searchsorted(_DOUBTS, 1 - shares[rows, usual])
-        shares[rows, usual] = 0
+        nodes["usual"] = 1 + shares[:, 1:].argmax(1)
+        shares[np.arange(len(words)), nodes["usual"]] = 0
         nodes["rival"] = shares.argmax(1)
         return nodes, (counts > 0) | (counts.sum(1, keepdims=True) < lexicon.settings.dictionary)
 
     def _look_ahead(self, nodes: Array, lengths: Array) -> None:
-        """Answer the questions about key words and punctuation in the rest of the sentence (6.2.1)."""
+        """Answer the questions about the rest of the sentence (6.2.1)."""
         places, ends = np.arange(len(nodes)), lengths.cumsum().repeat(lengths)
         nodes["remaining"] = (ends - 1 - places).clip(max=MANY)
-        kinds = self.kinds[nodes["usual"]]
-        verbs = kinds["verb"].cumsum()
+        verbs = self.kinds["verb"][nodes["usual"]].cumsum()
         nodes["verbs_ahead"] = (verbs[ends - 1] - verbs).clip(max=MANY)
-        landmarks = np.r_[np.flatnonzero(kinds != np.zeros((), kinds.dtype)), len(nodes)]
-        following = landmarks[landmarks.searchsorted(places, side="right")]
-        nodes["landmark"] = np.where(following < ends, nodes["usual"].take(following, mode="clip"), 0)

@@ -10,7 +10,7 @@ from mxtorch.baselines.spatter.corpus import Example, _number
 from mxtorch.baselines.spatter.counting import Placed
 from mxtorch.baselines.spatter.lattice import Lattice, _accumulate
 from mxtorch.baselines.spatter.settings import SearchSettings
-from mxtorch.baselines.spatter.stacks import Entries, merge, prune
+from mxtorch.baselines.spatter.stacks import Entries, Step, living, merge, prune
 from mxtorch.baselines.spatter.treebank import gold_nodes
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import Options
@@ -26,6 +26,7 @@ TREES = [
         "(TOP (N a) (S (CC c)))",
     ]
 ]
+NONE = Entries.initial(0)
 SEARCHES = {"all": {"beam": 10**7, "budget": 10**9}, "narrow": {"beam": 1}, "poor": {"beam": 1, "budget": 9}}
 
 
@@ -119,5 +120,25 @@ def test_derivations_of_one_state_are_summed():
 def test_the_threshold_compares_only_within_a_stack_and_the_beam_within_a_sentence():
     stacks = Entries.initial(2).stack[[0, 0, 0, 0, 1]] + [0, 0, 1, 1, 0]
     entries = Entries(stacks, np.log([0.04, 0.5, 0.002, 0.01, 1e-9]), np.zeros(5, np.uint64))
-    assert prune(entries, SearchSettings(beam=9, threshold=0.1)).tolist() == [1, 3, 2, 4]
-    assert prune(entries, SearchSettings(beam=2)).tolist() == [1, 0, 4]
+    assert prune(entries, SearchSettings(beam=9, threshold=0.1), NONE).tolist() == [1, 3, 2, 4]
+    assert prune(entries, SearchSettings(beam=2), NONE).tolist() == [1, 0, 4]
+
+
+def test_a_state_whose_progeny_died_no_longer_holds_up_the_threshold():
+    entries = Entries(np.zeros(4, int), np.log([0.5, 0.06, 0.01, 0.005]), np.arange(4, dtype=np.uint64))
+    settings = SearchSettings(beam=9, threshold=0.1)
+    assert prune(entries, settings, NONE).tolist() == [0, 1]
+    start = Step(Entries.initial(1), np.zeros(4, int), entries.signature)
+    onward = Step(entries.take([0, 1]), np.array([0, 1]), np.array([7, 8], np.uint64))
+    first, second = living([start, onward], goals=np.array([8], np.uint64))
+    assert (first.score.tolist(), second.signature.tolist()) == ([0], [1])
+    assert prune(entries, settings, second).tolist() == [0, 1, 2]
+
+
+def test_revival_mends_search_errors_and_makes_none(train_trees, dev_trees):
+    searches = {name: {"beam": 99, "threshold": 0.1, "revivals": n} for n, name in enumerate(["once", "twice"])}
+    parser = Parser(toy.train(train_trees[:15], derivation={"window": 1}, search=searches))
+    sentences = [tree.tokens[::-1] for tree in (*train_trees, *dev_trees)]  # backwards, they are full of blind alleys
+    once, twice = (np.array([each.log_prob for each in parser.parse_many(sentences, search=name)]) for name in searches)
+    assert (twice >= once).all()
+    assert (twice > once + 0.1).any()

@@ -7,14 +7,13 @@ import pytest
 
 from mxtorch import Tree
 from mxtorch.baselines.spatter.corpus import prepare
-from mxtorch.baselines.spatter.counting import Placed, collect_events, leaf_counts
+from mxtorch.baselines.spatter.counting import Placed, collect_events, leaf_counts, starting_log_probs
 from mxtorch.baselines.spatter.decision.model import Model
 from mxtorch.baselines.spatter.decisions import legal_futures
 from mxtorch.baselines.spatter.histories import Questions
 from mxtorch.baselines.spatter.lattice import Lattice, Paths
 from mxtorch.baselines.spatter.nodes import EXTENSION, FEATURES, FIELDS, LEFT, RIGHT, ROOT, UNARY, UP
 from mxtorch.baselines.spatter.readout import read_state
-from mxtorch.baselines.spatter.states import FORCED
 from mxtorch.baselines.spatter.treebank import gold_nodes
 from mxtorch.trees.reader import parse_tree
 from tests.baselines.spatter import toy
@@ -75,7 +74,7 @@ def test_the_lattice_holds_each_derivation_that_the_window_allows(order, tree):
     lattice = lattice_of([tree], **order)
     _, log_count = lattice.paths.forward_backward(np.zeros(len(lattice.futures)))
     assert math.exp(log_count) == pytest.approx(count_derivations(tree, **order))
-    _, log_prob = lattice.paths.forward_backward(np.where(lattice.moves.choice == FORCED, 0, math.log(0.5)))
+    _, log_prob = lattice.paths.forward_backward(starting_log_probs(lattice.moves, lattice.machine.settings.derivation))
     assert log_prob == pytest.approx(0, abs=1e-9)
 
 
@@ -127,8 +126,8 @@ def test_a_history_by_hand():
         "second_child": {"tag": tag["NNS"]},
         "penult_child": {"tag": tag["NNS"], "remaining": 3},
         "last_child": {"tag": tag["RB"], "extension": LEFT},
-        "first": {"usual": tag["JJ"], "landmark": tag["CC"], "verbs_ahead": 0},
-        "last": {"remaining": 2, "landmark": 0},
+        "first": {"usual": tag["JJ"], "verbs_ahead": 0},
+        "last": {"remaining": 2},
         "before1": {"usual": tag["RB"]},
         "before2": {"usual": tag[","]},
         "after1": {"remaining": 1},
@@ -136,7 +135,7 @@ def test_a_history_by_hand():
         "after3": {"word": 0},
         "opener": {"tag": tag["VBZ"], "extension": RIGHT},
         "outer": {"label": label["NP"], "tag": tag["NN"], "first_tag": tag["DT"], "penult_tag": tag["DT"]},
-        "siblings": {"children": 3, "commas": 1, "verbs": 1},
+        "siblings": {"children": 3, "verbs": 1},
         "sentence": {"children": 7},
     }
     atoms = [(place, name) for place, fields in expected.items() for name in fields]

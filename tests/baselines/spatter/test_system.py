@@ -93,7 +93,8 @@ def test_the_verbs(command, cli, tmp_path):
     model, trees = tmp_path / "model", tmp_path / "trees.ptb"
     assert "dev F1" in cli(*command, "--out", model, '--set=credits=["Us"]')[2]
     assert json.loads((model / "model.json").read_bytes())["data"] == {"trees": 21, "words": 66, "credits": ["Us"]}
-    _, out, _ = cli("parse", "--model", model, "--text", "A z q ran", "--format=jsonl", "--nbest=2", "--confidence")
+    options = ["--format=jsonl", "--search=paper", "--nbest=2", "--confidence"]
+    _, out, _ = cli("parse", "--model", model, "--text", "A z q ran", *options)
     assert len(json.loads(out)["nbest"]) == 2
     assert all(0 < span["confidence"] <= 1 for span in json.loads(out)["spans"])
     assert cli("compare", trees, model, f"{model},search=fast")[0] == 0
