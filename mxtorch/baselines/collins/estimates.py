@@ -13,6 +13,9 @@ Contexts = tuple[Key, Key, Key, Key]
 UNRELATED = -1
 """In place of an outcome: two words were seen together, but the one did not modify the other."""
 
+UNSEEN = 1e-4
+"""E4 where not even the tags were seen, which the paper leaves open. At 0, one such gap would rule out every parse."""
+
 
 @compilable
 def pair_contexts(word: Key, tag: Key, other_word: Key, other_tag: Key, given: Key) -> Contexts:
@@ -46,7 +49,7 @@ def estimate(table: Counts, contexts: Contexts, outcome: Key) -> float:
     eta2, delta2 = _fraction(table, contexts[1], outcome)
     eta3, delta3 = _fraction(table, contexts[2], outcome)
     eta4, delta4 = _fraction(table, contexts[3], outcome)
-    e4 = eta4 / delta4 if delta4 else 0.0
+    e4 = eta4 / delta4 if delta4 else UNSEEN
     # Where tags are ignored, two words may have been seen together although neither was seen with the other's tag.
     e23 = (eta2 + eta3) / (delta2 + delta3) if delta2 + delta3 else e4
     if delta1:

@@ -65,7 +65,7 @@ class Plain:
         for context in contexts:
             eta[context[0]], delta[context[0]] = self.seen[context, outcome], self.seen[context]
         d1, d23 = delta[1], delta[2] + delta[3]
-        e4 = eta[4] / max(delta[4], 1)
+        e4 = eta[4] / delta[4] if delta[4] else 1e-4
         e23 = (eta[2] + eta[3]) / d23 if d23 else e4
         return (eta[1] + e23) / (d1 + 1) if d1 else (eta[2] + eta[3] + e4) / (d23 + 1)
 

@@ -37,8 +37,8 @@ def estimated(table, modifier, head, outcome, **more):
         ("in", "cost", R, {}, 2 / 3 * (0 + 1) / (1 + 1) + 1 / 3 * 3 / 5),  # equation 16
         ("of", "new", R, {}, 3 / 4 * 2 / 3 + 1 / 4 * 3 / 5),
         ("new", "new", R, {}, 3 / 5),  # equation 17
-        ("of", "sales", R, {"delta": 1}, 0),  # the distance is never backed off
-        ("of", "sales", R, {"tags": (3, 4)}, 2 / 3 * 1 / 2),  # words that ignore their tags
+        ("of", "sales", R, {"delta": 1}, 1e-4),  # the distance is never backed off
+        ("of", "sales", R, {"tags": (3, 4)}, 2 / 3 * 1 / 2 + 1 / 3 * 1e-4),  # words that ignore their tags
     ],
 )
 def test_an_estimate_backs_off_as_the_paper_says(modifier, head, outcome, more, expected):

@@ -79,9 +79,14 @@ def test_punctuation_alone_is_a_flat_fallback(collins):
 
 
 def test_a_sentence_with_no_parse_gets_its_best_pieces_and_is_flagged(collins):
-    parse = collins.parse(["saw", "a", "cat", "Yes", "of", "IBM", "."])
-    pieces = "(VP (VBD saw) (NP (DT a) (NN cat))) (UH Yes) (PP (IN of) (NP (NNP IBM))) (. .)"
+    parse = collins.parse(["saw", "a", "cat", "it", "works", "."])
+    pieces = "(VP (VBD saw) (NP (DT a) (NN cat))) (S (NP (PRP it)) (VP (VBZ works))) (. .)"
     assert (str(parse), parse.fallback, parse.log_prob) == (f"(TOP {pieces})", True, None)
+
+
+def test_a_pair_of_tags_that_was_never_seen_rules_out_no_parse(collins):
+    parse = collins.parse(["it", "saw", "a", "cat", "."], tags=["PRP", "VBD", "DT", "NN", "."])
+    assert str(parse) == "(TOP (S (NP (PRP it)) (VP (VBD saw) (NP (DT a) (NN cat))) (. .)))"
 
 
 def test_a_sentence_past_the_limit_is_parsed_in_parts_that_end_at_commas(collins, monkeypatch):
