@@ -44,8 +44,10 @@ def plot_lengths(lengths: Sequence[int], curves: Mapping[str, Sequence[float]], 
         for name, microseconds in curves.items():
             axes.plot(lengths[: len(microseconds)], microseconds, "o-", label=name)
         _logarithmic(axes, lengths)
-        axes.set_ylim(bottom=0)
-        axes.legend(frameon=False)
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axes.set_ylim(bottom=10)
+        axes.legend(frameon=False, loc="upper right")
 
 
 def _logarithmic(axes: Any, ticks: Sequence[int]) -> None:
