@@ -1,15 +1,17 @@
-"""Store a tiny model of the current format, and what it parses: `python tests/formats/make.py`.
+"""Store a tiny model of each kind in the current format, and what it parses: `python -m tests.formats.make`.
 
-Run it once for each format. A released format's folder is never made again, since it stands for users' models.
+It makes only those that are missing. A released one is never made again, since it stands for users' models.
 """
 
 import json
-import sys
+import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import mxtorch
 from mxtorch.core.config import read_config
 from mxtorch.core.folder import FORMAT
+from tests.encoders import tiny
 
 EXAMPLES = Path(mxtorch.__file__).with_name("examples")
 UNSEEN = ["Zelda's 12 well-fed geese ( all white ) honked , and we left .", "THE DOG SAW A CAT ."]
@@ -26,20 +28,38 @@ def covering(templates):
     return kept
 
 
-def make(folder):
-    config = read_config("rich", {"lexicon.clusters": 8, "lexicon.groups": 4, "features.cutoff": 12})
-    config["templates"] = {procedure: covering(lines) for procedure, lines in config["templates"].items()}
-    mxtorch.train(config, mxtorch.read_trees(EXAMPLES / "train.ptb"), device="cpu").save(folder / "model")
+def configs(encoder):
+    """By the name of its folder, each model's config and overrides."""
+    sparse = {"lexicon.clusters": 8, "lexicon.groups": 4, "features.cutoff": 12}
+    sparse |= {f"templates.{name}": covering(lines) for name, lines in read_config("rich")["templates"].items()}
+    network = {"context.embedding": 8, "context.width": 8, "context.hidden": 8, "context.training.epochs": 30}
+    base = {f"overrides.{key}": value for key, value in sparse.items()}
+    return {
+        "rich": ("rich", sparse),
+        "context": ("context", sparse | network),
+        "context-pretrained": ("context", sparse | network | {"context.encoder": encoder}),
+        "reranker": ("reranker", base | {"words.clusters": 8, "words.groups": 4, "features.named": 5}),
+        "span": ("span", {"encoder.name": encoder, "encoder.rate": 3e-3, "hidden": 16, "training.epochs": 40}),
+        "collins": ("collins", {}),
+        "spatter": ("spatter", {}),
+    }
+
+
+def make(folder, config, overrides):
+    trees = mxtorch.read_trees(EXAMPLES / "train.ptb")
+    mxtorch.train(config, trees, overrides=overrides, device="cpu").save(folder / "model")
     sentences = [tree.tokens for tree in mxtorch.read_trees(EXAMPLES / "dev.ptb")] + [text.split() for text in UNSEEN]
     records = [
-        {"tokens": parse.tokens, "tree": str(parse), "log_prob": round(parse.log_prob, 5)}
+        {"tokens": parse.tokens, "tree": str(parse), "log_prob": parse.log_prob and round(parse.log_prob, 5)}
         for parse in mxtorch.load(folder / "model", device="cpu").parse_many(sentences)
     ]
     (folder / "parses.jsonl").write_text("".join(json.dumps(record) + "\n" for record in records), encoding="utf-8")
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).with_name(str(FORMAT))
-    if folder.exists():
-        sys.exit(f"{folder} exists; remove it first, but only if no release has written format {FORMAT}")
-    make(folder)
+    # The encoder's folder is stored as its name, which must not be a path of this machine.
+    here = Path(__file__).resolve().with_name(str(FORMAT))
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        for name, (config, overrides) in configs(tiny.bert("tiny-bert")).items():
+            if not (here / name).exists():
+                make(here / name, config, overrides)
