@@ -10,6 +10,7 @@ import msgspec
 
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.text.decoding import read_lines
+from mxtorch.trees.heads import HeadRules
 
 Table = dict[str, Any]
 
@@ -19,6 +20,20 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 SectionT = TypeVar("SectionT", bound=Section)
+
+
+def check_searches(presets: Mapping[str, object]) -> None:
+    """The key `search`, which most systems have."""
+    if "default" not in presets:
+        raise MxtorchError("there is no default search; add a table [search.default]")
+
+
+def check_heads(heads: str | Mapping[str, str]) -> None:
+    """The key `heads`, likewise."""
+    if not isinstance(heads, str):
+        HeadRules(heads)
+    elif heads not in ("auto", "infer"):
+        HeadRules.named(heads)
 
 
 def bundled_configs() -> dict[str, Path]:

@@ -4,13 +4,11 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from mxtorch.core.config import Section
-from mxtorch.errors import MxtorchError
+from mxtorch.core.config import Section, check_heads, check_searches
 from mxtorch.ratnaparkhi.context.settings import ContextSettings
 from mxtorch.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.ratnaparkhi.records import KIND_BITS
 from mxtorch.ratnaparkhi.templates import Template, read_templates
-from mxtorch.trees.heads import HeadRules
 
 Count = Annotated[int, Meta(ge=1)]
 Natural = Annotated[int, Meta(ge=0)]
@@ -83,14 +81,10 @@ class Settings(Section, frozen=True):
     context: ContextSettings | None = None
 
     def __post_init__(self) -> None:
-        if "default" not in self.search:
-            raise MxtorchError("there is no default search; add a table [search.default]")
+        check_searches(self.search)
         for procedure in PROCEDURES:
             self.templates_of(procedure)
-        if isinstance(self.heads, dict):
-            HeadRules(self.heads)
-        elif self.heads not in ("auto", "infer"):
-            HeadRules.named(self.heads)
+        check_heads(self.heads)
 
     def templates_of(self, procedure: str) -> list[Template]:
         return read_templates(procedure, getattr(self.templates, procedure), list(self.kinds))

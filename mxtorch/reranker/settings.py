@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
-from mxtorch.core.config import Section
+from mxtorch.core.config import Section, check_heads, check_searches
 from mxtorch.core.parser import MOST_HYPOTHESES
 from mxtorch.core.system import Options
 from mxtorch.errors import MxtorchError, suggest
@@ -89,8 +89,7 @@ class Settings(Section, frozen=True):
     training: TrainingSettings = field(default_factory=TrainingSettings)
 
     def __post_init__(self) -> None:
-        if "default" not in self.search:
-            raise MxtorchError("there is no default search; add a table [search.default]")
+        check_searches(self.search)
         if self.lists.search not in self.search:
             raise MxtorchError(f"lists.search names no search; {suggest(self.lists.search, self.search)}")
         if not self.families():
@@ -98,10 +97,7 @@ class Settings(Section, frozen=True):
         if self.training.optimizer == "gis" and not self.features.binary:
             raise MxtorchError("GIS selects among binary features only; set features.binary to true")
         HeadRules(self.content_heads)
-        if isinstance(self.heads, dict):
-            HeadRules(self.heads)
-        elif self.heads not in ("auto", "infer"):
-            HeadRules.named(self.heads)
+        check_heads(self.heads)
 
     def families(self) -> list[Family]:
         """Binary templates stand alone, so that a part is one feature and can be counted once in a candidate."""

@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 from msgspec import Meta, field
 
-from mxtorch.core.config import Section
+from mxtorch.core.config import Section, check_heads, check_searches
 from mxtorch.errors import MxtorchError
-from mxtorch.trees.heads import HeadRules
 from mxtorch.trees.tree import ROOT
 
 
@@ -57,9 +56,5 @@ class Settings(Section, frozen=True):
     search: dict[str, SearchSettings] = field(default_factory=lambda: {"default": SearchSettings()})
 
     def __post_init__(self) -> None:
-        if "default" not in self.search:
-            raise MxtorchError("there is no default search; add a table [search.default]")
-        if isinstance(self.heads, dict):
-            HeadRules(self.heads)
-        elif self.heads not in ("auto", "infer"):
-            HeadRules.named(self.heads)
+        check_searches(self.search)
+        check_heads(self.heads)

@@ -5,10 +5,9 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from mxtorch.baselines.spatter.nodes import FIELDS, MODELS, PLACES
-from mxtorch.core.config import Section
+from mxtorch.core.config import Section, check_heads, check_searches
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.ratnaparkhi.settings import Count, Natural, Positive
-from mxtorch.trees.heads import HeadRules
 
 Bits = Annotated[float, Meta(ge=0, le=1e9)]
 Probability = Annotated[float, Meta(gt=0, lt=1)]
@@ -79,14 +78,10 @@ class Settings(Section, frozen=True):
     training: TrainingSettings = field(default_factory=TrainingSettings)
 
     def __post_init__(self) -> None:
-        if "default" not in self.search:
-            raise MxtorchError("there is no default search; add a table [search.default]")
+        check_searches(self.search)
         for model in MODELS:
             self._check_atoms(model)
-        if isinstance(self.heads, dict):
-            HeadRules(self.heads)
-        elif self.heads not in ("auto", "infer"):
-            HeadRules.named(self.heads)
+        check_heads(self.heads)
 
     def atoms(self, model: str) -> list[tuple[str, str]]:
         """The place and the field of each n-ary question that `model` may ask."""

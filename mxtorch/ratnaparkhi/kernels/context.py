@@ -56,7 +56,7 @@ def _first_layer(cells: Array, state: Array, chosen: Array, paths: Any, projecte
 
 
 @kernel
-def _add_rows(logits: Array, chosen: Array, more: Array, weight: float) -> None:
+def _add_rows(logits: Array, chosen: Array, more: Array, weight: np.float32) -> None:
     for row, hypothesis in enumerate(chosen):
         for action in range(logits.shape[1]):
             logits[hypothesis, action] += weight * more[row, action]
