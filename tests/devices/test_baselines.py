@@ -7,7 +7,7 @@ import mxtorch
 from mxtorch.api import run_training
 from tests.baselines.spatter.toy import AWKWARD, BY_HEART
 
-TREES = AWKWARD[1:3]
+TREES = AWKWARD[:3]
 OVERRIDES = {"spatter": BY_HEART, "collins": {"tagger.overrides": {"features.cutoff": 1, "training.iterations": 5}}}
 
 
