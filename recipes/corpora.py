@@ -56,7 +56,11 @@ def halves(documents: list[Document]) -> tuple[list[Document], list[Document]]:
 
 
 def training_trees(documents: list[Document]) -> Iterator[Tree]:
-    """The harmonised trees, in an order that depends on the documents' names alone.
+    return (tree for _, tree in trees_by_corpus(documents))
+
+
+def trees_by_corpus(documents: list[Document]) -> Iterator[tuple[str, Tree]]:
+    """The harmonised trees, each with its corpus, in an order that depends on the documents' names alone.
 
     The lexicon's folds are contiguous slices of these trees. Whole documents are shuffled, so that a fold is new to the
     rest as a new document is, and not as a new corpus is. A tree's copies stay together, and so in one fold.
@@ -65,7 +69,7 @@ def training_trees(documents: list[Document]) -> Iterator[Tree]:
         random = Random(document.name)
         for tree in filter(None, map(harmonise, document.trees)):
             for _ in range(COPIES[document.corpus]):
-                yield join_hyphens(tree) if random.random() < JOINED_SHARE else tree
+                yield document.corpus, join_hyphens(tree) if random.random() < JOINED_SHARE else tree
 
 
 def _genre(corpus: str, file: Path, split: str) -> str:

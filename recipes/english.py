@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from corpora import Document, halves, locate, read_documents, training_trees
+from polish import polish
 from scoring import score_tables
 
 from mxtorch import MxtorchError, load
@@ -15,6 +16,7 @@ from mxtorch.api import open_system, run_training
 from mxtorch.cli.options import add_compute_options, use_threads
 from mxtorch.core.confidence.fitting import calibrate
 from mxtorch.core.config import read_config
+from mxtorch.core.devices import choose_device
 from mxtorch.core.folder import read_folder, write_folder
 
 _BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models"
@@ -29,9 +31,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         dev = read_documents(folders, "dev")
         if not (args.score_only or args.calibrate_only):
             # No dev trees go in: the config fixes the number of passes.
-            trees = training_trees(read_documents(folders, "train"))
+            documents = read_documents(folders, "train")
             credits = {"credits": read_config("english")["credits"]}  # they go with these trees, whatever the config
-            run_training(args.config, trees, None, credits, args.device, args.out, args.resume)
+            run_training(args.config, training_trees(documents), None, credits, args.device, args.out, args.resume)
+            polish(args.out, documents, choose_device(args.device))
         if not args.score_only:
             _calibrate(args.out, halves(dev)[0], args.device)
         if not args.calibrate_only:

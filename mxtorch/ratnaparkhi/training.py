@@ -57,7 +57,7 @@ def prepare(
 ) -> tuple[RatnaparkhiParser, list[Example]]:
     """A parser with the grammar and the lexicon of `trees`, and no weights yet; and the trees' derivations."""
     with paused_collector():
-        examples = list(chain.from_iterable(group.gather([_example(tree) for tree in group.share(trees)])))
+        examples = list(chain.from_iterable(group.gather([example_of(tree) for tree in group.share(trees)])))
     grammar = Grammar.of([example.derivation for example in examples], head_rules(settings.heads, trees).rules)
     tags = tag_numbers(grammar, examples)
     lexicon = Lexicon.of(settings.lexicon, [example.tokens for example in examples], tags, len(grammar.tags))
@@ -66,7 +66,7 @@ def prepare(
     return RatnaparkhiParser(settings, grammar, lexicon, data).to(device), examples
 
 
-def _example(tree: Tree) -> Example:
+def example_of(tree: Tree) -> Example:
     """Equal actions are one string, so that a large treebank's derivations take little room."""
     return Example(tree.tokens, Derivation(*(list(map(sys.intern, actions)) for actions in derive(tree))))
 

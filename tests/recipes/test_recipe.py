@@ -3,9 +3,13 @@ import shutil
 from itertools import groupby
 
 import pytest
-from corpora import COPIES, Document, halves, training_trees
+import torch
+from corpora import COPIES, Document, halves, locate, read_documents, training_trees
 from english import main
+from polish import polish
 
+import mxtorch
+from mxtorch.encoders.stepping import FitSettings
 from mxtorch.trees.reader import parse_tree
 
 FILES = {"masc": "fiction/story.mrg", "gum": "GUM_news_dogs.ptb", "craft": "1.tree"}
@@ -34,6 +38,24 @@ def test_the_recipe_trains_a_model_with_credits_and_scores_it(treebanks, capsys)
     assert description["calibration"]["sentences"] == 4 * len(COPIES)
     assert main([*arguments, "--score-only"]) == 0
     assert capsys.readouterr().out == tables
+
+
+def test_polishing_improves_the_network_and_changes_nothing_else(treebanks, tmp_path, monkeypatch):
+    monkeypatch.setattr("polish.COURSE", FitSettings(epochs=4, batch=100, rate=1e-2))
+    documents, cpu = read_documents(locate(treebanks), "train"), torch.device("cpu")
+    trees = list(training_trees(documents))
+    small = {"context.width": 32, "context.hidden": 32, "context.training.epochs": 1, "features.prune": 1e9}
+    mxtorch.train("english-context", trees, overrides=small, device=cpu).save(tmp_path / "model")
+
+    def state():
+        parses = mxtorch.load(tmp_path / "model", device=cpu).parse_many(tree.tokens for tree in trees)
+        return mxtorch.evaluate(trees, parses).tag_accuracy, {path.name for path in tmp_path.glob("model/*")}
+
+    before, old_files = state()
+    polish(tmp_path / "model", documents, cpu)
+    after, new_files = state()
+    assert after > before + 20
+    assert [name.partition("-")[0] for name in old_files ^ new_files] == ["context", "context"]
 
 
 def test_calibrating_changes_model_json_alone_and_sees_half_of_the_documents(treebanks, model, dev_trees):
