@@ -1,4 +1,4 @@
-"""The bundled model: its label set, its credits, its size, and tokens in the older Penn style."""
+"""The bundled models: their label set, their credits, their size, and tokens in the older Penn style."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,9 @@ import pytest
 
 import mxtorch
 
-FOLDER = Path(mxtorch.__file__).with_name("models") / "english"
+MODELS = Path(mxtorch.__file__).with_name("models")
+MEGABYTES = {"english": 25, "english-context": 15}
+LEAST_F1 = {"english": {"masc": 82.2, "gum": 79.5}, "english-context": {"masc": 85.1, "gum": 82.5}}
 
 # Written out apart from the recipe's sets, so that a change there cannot pass unseen.
 LABELS = """ADJP ADVP CONJP FRAG INTJ LST NAC NML NP NX PP PRN PRT QP RRC S SBAR SBARQ SINV SQ UCP VP WHADJP WHADVP WHNP
@@ -16,14 +18,19 @@ TAGS = """CC CD DT EX FW HYPH IN JJ JJR JJS LS MD NN NNP NNPS NNS PDT POS PRP PR
 VBN VBP VBZ WDT WP WP$ WRB $ , . : `` '' -LRB- -RRB-"""
 
 
-@pytest.fixture(scope="module")
-def english():
-    return mxtorch.load(device="cpu")
+@pytest.fixture(scope="module", params=MEGABYTES)
+def name(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def description():
-    return json.loads((FOLDER / "model.json").read_bytes())
+def english(name):
+    return mxtorch.load(name, device="cpu")
+
+
+@pytest.fixture(scope="module")
+def description(name):
+    return json.loads((MODELS / name / "model.json").read_bytes())
 
 
 def phrases(parse):
@@ -40,8 +47,12 @@ def test_it_carries_its_credits(description, corpus):
     assert any(corpus in credit and "CC BY" in credit for credit in description["data"]["credits"])
 
 
-def test_it_takes_at_most_25_megabytes():
-    assert sum(path.stat().st_size for path in FOLDER.iterdir()) <= 25_000_000
+def test_it_is_small_enough(name):
+    assert sum(path.stat().st_size for path in (MODELS / name).iterdir()) <= MEGABYTES[name] * 1e6
+
+
+def test_it_is_calibrated(english):
+    assert english.calibrated
 
 
 def test_a_plain_sentence(english):
@@ -86,7 +97,7 @@ def test_a_word_with_hyphens_stays_inside_its_noun_phrase(english):
     assert phrases(parse) == [("S", 0, 8), ("NP", 0, 3), ("VP", 3, 7), ("NP", 4, 7)]
 
 
-@pytest.mark.parametrize(("corpus", "least"), [("masc", 82.2), ("gum", 79.5)])
-def test_f1_on_the_published_dev_trees(english, data, corpus, least):
+@pytest.mark.parametrize("corpus", ["masc", "gum"])
+def test_f1_on_the_published_dev_trees(english, name, data, corpus):
     gold = list(mxtorch.read_trees(data / "treebanks" / corpus / "dev", skip_malformed=True))
-    assert mxtorch.evaluate(gold, english.parse_many(tree.tokens for tree in gold)).f1 >= least
+    assert mxtorch.evaluate(gold, english.parse_many(tree.tokens for tree in gold)).f1 >= LEAST_F1[name][corpus]

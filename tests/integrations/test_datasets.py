@@ -143,6 +143,14 @@ def test_a_spawned_process_gives_the_same_rows_and_hash(model, dataset, expected
 
 
 @forks
+def test_a_model_with_an_encoder_works_in_forked_processes(dataset):
+    parser = mxtorch.load("english-context", device="cpu")
+    here = parse_dataset(dataset, model=parser)["tree"][:]
+    assert parse_dataset(dataset, model="english-context", num_proc=2)["tree"][:] == here
+    assert here[0] == str(parser.parse(TEXTS[0]))
+
+
+@forks
 def test_a_data_loaders_workers_parse_a_stream(parser, dataset, expected):
     parsed = parse_dataset(dataset.to_iterable_dataset(num_shards=2), model=parser)
     rows = DataLoader(parsed, batch_size=None, num_workers=2, collate_fn=dict)
