@@ -34,17 +34,18 @@ class RecurrentEncoder(nn.Module):
         if given is not None:
             words = torch.cat([words, given], 1)
         starts, sizes = np.array([0, *accumulate(lengths)]), np.array(lengths)
-        parts, places = [], []
+        vectors = words.new_empty(len(words), self.width)
         for batch in padded_batches(lengths, _CPU_BUDGET if rows.device.type == "cpu" else _GPU_BUDGET):
             steps = np.arange(lengths[batch[0]])[:, None]  # [T, 1]
             real, own = steps < sizes[batch], starts[batch] + steps  # [T, S]
             mirror = np.where(real, sizes[batch] - 1 - steps, steps) * len(batch) + np.arange(len(batch))
-            padded, mirrored, kept = (
-                torch.from_numpy(each.ravel()).to(rows.device) for each in (own * real, mirror, np.flatnonzero(real))
+            padded, mirrored, kept, places = (
+                torch.from_numpy(each.ravel()).to(rows.device)
+                for each in (own * real, mirror, np.flatnonzero(real), own[real])
             )
-            parts.append(self._read(words.index_select(0, padded), mirrored, len(steps)).index_select(0, kept))
-            places.append(own[real])
-        return torch.cat(parts).index_select(0, torch.from_numpy(np.concatenate(places).argsort()).to(rows.device))
+            states = self._read(words.index_select(0, padded), mirrored, len(steps))
+            vectors.index_copy_(0, places, states.index_select(0, kept).to(vectors.dtype))
+        return vectors
 
     def _read(self, states: Tensor, mirror: Tensor, steps: int) -> Tensor:
         """The layers, on `states` [steps × S, width]. `mirror` reverses each sentence and leaves its padding last."""

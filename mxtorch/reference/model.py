@@ -63,8 +63,9 @@ class Model:
     def start(self, words: Sequence[str], choices: Sequence[Sequence[str]] | None = None) -> TagState:
         """The state before any action. `choices` lists each word's legal tags, in place of the tag dictionary."""
         if self._context:
+            text = self._context.text(self.lexicon.encode([words], None, self._context.nothing.device))
             with torch.inference_mode():
-                self._projected = self._context.read(self.lexicon.encode([words], None, self._context.nothing.device))
+                self._projected = self._context(text)
         return TagState(self.syntax, read_tokens(words, self.lexicon, self.grammar.tags, choices))
 
     def legal(self, state: State) -> list[str]:

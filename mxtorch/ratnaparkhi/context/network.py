@@ -72,12 +72,12 @@ class Context(nn.Module):
         vectors = dropout(self.reader(text), self.settings.dropout, self.training)
         return self.projection(torch.cat([self.nothing, vectors])).unflatten(1, (-1, self.settings.hidden))
 
-    def read(self, words: Words) -> Tensor:
-        return self(Text(words.sentences, input_keys(self.settings.inputs, words.tokens)))
+    def text(self, words: Words) -> Text:
+        return Text(words.sentences, input_keys(self.settings.inputs, words.tokens))
 
     def evidence(self, words: Words) -> Mapping[str, Evidence]:
         """Read a batch, and give what adds each procedure's logits during its search."""
-        projected = self.read(words)
+        projected = self(self.text(words))
         return {name: partial(self._add_logits, self.head(name), projected) for name in PROCEDURES}
 
     def _add_logits(self, head: Head, projected: Tensor, cells: Tensor, state: Tensor, logits: Tensor) -> Tensor:

@@ -18,8 +18,20 @@ from mxtorch.ratnaparkhi.scoring import Evidence
 
 def evidence(context: Context, words: Words) -> Mapping[str, Evidence]:
     """The twin of `Context.evidence`."""
-    projected = context.read(words).numpy()
+    projected = _project(context, words)
     return {name: _fused(context.head(name), projected, context.settings.weight) for name in PROCEDURES}
+
+
+def _project(context: Context, words: Words) -> Array:
+    """The twin of `Context.forward`. It fills an array, since NumPy asks for huge pages and torch does not.
+
+    This is a batch's largest block of memory, and small pages take half as long to map as it takes to compute.
+    """
+    vectors, weights = context.reader(context.text(words)), context.projection.weight.T
+    projected = np.empty((1 + len(vectors), weights.shape[1]), np.float32)
+    torch.mm(context.nothing, weights, out=torch.from_numpy(projected[:1]))
+    torch.mm(vectors, weights, out=torch.from_numpy(projected[1:]))
+    return projected.reshape(len(projected), -1, context.settings.hidden)
 
 
 def _fused(head: Head, projected: Array, weight: float) -> Evidence:
