@@ -33,9 +33,15 @@ def plot_frontier(points: Sequence[tuple[str, str, float, float]], path: Path) -
                 name = model if search in ("", "default") or len(searches) == 1 else search
                 weight = "bold" if name == model and (search != model or len(searches) == 1) else "normal"
                 style = {"textcoords": "offset points", "ha": "center", "color": line.get_color(), "weight": weight}
-                axes.annotate(name, place, (0, 7 if weight == "bold" else -14), **style)
+                above = weight == "bold" and not _covered(*place, points)
+                axes.annotate(name, place, (0, 7 if above else -14), **style)
         _logarithmic(axes, [10, 30, 100, 300, 1000, 3000, 10_000])
         axes.margins(0.1)
+
+
+def _covered(speed: float, f1: float, points: Sequence[tuple[str, str, float, float]]) -> bool:
+    """Whether another point lies where this one's name would go."""
+    return any(0 < score - f1 < 0.7 and 0.7 < other / speed < 1.4 for *_, other, score in points)
 
 
 def plot_lengths(lengths: Sequence[int], curves: Mapping[str, Sequence[float]], path: Path) -> None:
