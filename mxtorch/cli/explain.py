@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     _check_length(len(found.tokens))
     if found.fallback:
         raise MxtorchError("the search found no derivation of this sentence to explain; try --search paper")
-    model = Model(system)
+    model = Model(system, args.search)
     parse = explain(model, found.tree)
     gold = explain(model, gold_tree, rival=parse) if gold_tree else None
     if args.json:

@@ -127,6 +127,8 @@ class RatnaparkhiParser(nn.Module):
 
     def _driver(self, words: Words, options: Options) -> Driver:
         settings, (sources, select) = self.search_settings(options), self._step_functions(words)
+        if self.context and not settings.predicates:
+            sources = sources[1:]
         scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
 
         def drive(procedures: Sequence[Procedure], start: Beam) -> Derivations:
@@ -137,7 +139,7 @@ class RatnaparkhiParser(nn.Module):
         return drive
 
     def _step_functions(self, words: Words) -> tuple[list[Mapping[str, Evidence]], Select]:
-        """The evidence of the predicates and of any context network, and `select`: in torch, or on a CPU compiled."""
+        """The evidence of the predicates, then of any context network; and `select`. A CPU gets them compiled."""
         parts = {name: (self.predicates[name], self.layers[name]) for name in PROCEDURES}
         if not self.compiled or self.device.type != "cpu":
             sparse = {name: SparseLayer(*each) for name, each in parts.items()}

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from mxtorch.core.config import Section, check_heads, check_searches
+from mxtorch.errors import MxtorchError
 from mxtorch.ratnaparkhi.context.settings import ContextSettings
 from mxtorch.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.ratnaparkhi.records import KIND_BITS
@@ -23,6 +24,7 @@ class SearchSettings(Section, frozen=True):
     beam: Count  # K
     mass: Annotated[float, Meta(gt=0, le=1)] = 1.0  # Q
     gap: Positive | None = None  # drop what falls this far below the sentence's best log-probability
+    predicates: bool = True  # if not, a context network scores alone
 
 
 class LexiconSettings(Section, frozen=True):
@@ -82,6 +84,9 @@ class Settings(Section, frozen=True):
 
     def __post_init__(self) -> None:
         check_searches(self.search)
+        for name, preset in self.search.items():
+            if not (preset.predicates or self.context):
+                raise MxtorchError(f"search.{name}.predicates is false, but there is no [context] to score instead")
         for procedure in PROCEDURES:
             self.templates_of(procedure)
         check_heads(self.heads)

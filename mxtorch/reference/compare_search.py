@@ -45,7 +45,7 @@ class Agreement(NamedTuple):
 
 def compare_search(parser: RatnaparkhiParser, sentences: Sequence[Sentence], preset: str, nbest: int) -> Agreement:
     """Parse `sentences` in one batch on the tensor path, and one by one in plain Python."""
-    model, settings = Model(parser), parser.settings.search[preset]
+    model, settings = Model(parser, preset), parser.settings.search[preset]
     parses = near_ties = 0
     differences: list[float] = []
     for sentence, fast in zip(sentences, tensor_rankings(parser, sentences, preset, nbest), strict=True):

@@ -46,12 +46,14 @@ class Weights:
 class Model:
     """The data of a trained parser, scored one state at a time."""
 
-    def __init__(self, parser: RatnaparkhiParser) -> None:
+    def __init__(self, parser: RatnaparkhiParser, preset: str | None = None) -> None:
+        """With the name of a search `preset`, it has only the evidence that this search uses."""
         self.grammar, self.lexicon = parser.grammar, parser.lexicon
         heads = HeadRules(self.grammar.head_rules)
         self.syntax = Syntax(self.grammar, heads, parser.settings.kinds, parser.settings.run)
         self.encode = Encoder(self.grammar, list(self.syntax.kinds), self.lexicon.tag_codes.tolist())
-        self.templates = {name: parser.settings.templates_of(name) for name in PROCEDURES}
+        sparse = preset is None or parser.settings.search[preset].predicates
+        self.templates = {name: parser.settings.templates_of(name) if sparse else [] for name in PROCEDURES}
         self.weights = {name: Weights(layer) for name, layer in parser.layers.items()}
         self._context = parser.context
         self._seeds = {name: [template.seed for template in each] for name, each in self.templates.items()}

@@ -3,6 +3,7 @@
 import json
 import pickle
 import sys
+from copy import deepcopy
 
 import pytest
 import torch
@@ -59,10 +60,31 @@ def test_neighbours_and_padding_change_nothing(context, dev_trees):
     assert log_probs == pytest.approx([parse.log_prob for parse in alone], abs=1e-4)
 
 
-def test_the_n_best_lists_are_the_references(context, dev_trees):
-    agreement = compare_search(context._system, [Sentence(tree.tokens[:6]) for tree in dev_trees[:2]], "default", 5)
+@pytest.mark.parametrize(("preset", "least"), [("default", 3), ("fast", 2)])
+def test_the_n_best_lists_are_the_references(context, dev_trees, preset, least):
+    agreement = compare_search(context._system, [Sentence(tree.tokens[:6]) for tree in dev_trees[:2]], preset, 5)
     assert agreement.mismatch is None
-    assert agreement.parses > 2
+    assert agreement.parses >= least
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_the_fast_search_asks_the_network_alone(context, dev_trees, compiled):
+    def scores():
+        return [copy.parse(dev_trees[0].tokens, search=search).log_prob for search in ("fast", "default")]
+
+    copy = mxtorch.Parser(deepcopy(context._system))
+    copy._system.compiled = compiled
+    fast, default = scores()
+    for name, layer in copy._system.layers.items():
+        layer.weight.data.zero_()
+        copy._system.set_layer(name, layer)
+    assert scores()[0] == fast
+    assert scores()[1] != pytest.approx(default)
+
+
+def test_a_search_with_no_evidence_is_refused():
+    with pytest.raises(MxtorchError, match=r"search\.fast\.predicates is false"):
+        check_config(read_config("rich", {"search.fast.predicates": False}), "config")
 
 
 def test_the_kernels_give_what_torch_does(context, dev_trees, monkeypatch):
@@ -108,13 +130,15 @@ def test_it_is_the_same_once_saved_or_pickled(context, dev_trees, tmp_path):
         assert results(copy, sentences) == results(context, sentences)
 
 
-def test_explain_gives_the_encoder_one_line(context, cli, tmp_path):
+@pytest.mark.parametrize("search", ["default", "fast"])
+def test_explain_gives_the_encoder_one_line(context, cli, tmp_path, search):
     context.save(tmp_path / "model")
-    status, out, _ = cli("explain", "--model", tmp_path / "model", "--json", "--text", "The zork saw a dog.")
+    status, out, _ = cli("explain", "--model", tmp_path / "model", "--search", search, "--json", "The zork saw a dog.")
     steps = [step for step in json.loads(out)["steps"] if step["runner_up"]]
     assert status == 0
     assert steps
     assert all(json.dumps(step).count("the encoder") == 1 for step in steps)
+    assert any(len(step["contributions"]) > 1 for step in steps) == (search == "default")
 
 
 @pytest.mark.parametrize("checkpoints", [1, 3], ids=["among the predicates", "in the network"])
