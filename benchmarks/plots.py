@@ -52,7 +52,6 @@ def plot_lengths(lengths: Sequence[int], curves: Mapping[str, Sequence[float]], 
         _logarithmic(axes, lengths)
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-        axes.set_ylim(bottom=10)
         axes.legend(frameon=False, loc="upper right")
 
 
