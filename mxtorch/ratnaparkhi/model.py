@@ -126,9 +126,9 @@ class RatnaparkhiParser(nn.Module):
         return parser
 
     def _driver(self, words: Words, options: Options) -> Driver:
-        settings, (sources, select) = self.search_settings(options), self._step_functions(words)
-        if self.context and not settings.predicates:
-            sources = sources[1:]
+        settings = self.search_settings(options)
+        # In training the predicates are scored before there is a network.
+        sources, select = self._step_functions(words, sparse=settings.predicates or not self.context)
         scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
 
         def drive(procedures: Sequence[Procedure], start: Beam) -> Derivations:
@@ -138,17 +138,24 @@ class RatnaparkhiParser(nn.Module):
 
         return drive
 
-    def _step_functions(self, words: Words) -> tuple[list[Mapping[str, Evidence]], Select]:
-        """The evidence of the predicates, then of any context network; and `select`. A CPU gets them compiled."""
+    def _step_functions(self, words: Words, sparse: bool) -> tuple[list[Mapping[str, Evidence]], Select]:
+        """The evidence of the predicates, if `sparse`, and of any network; and `select`. A CPU gets them compiled."""
         parts = {name: (self.predicates[name], self.layers[name]) for name in PROCEDURES}
+        sources: list[Mapping[str, Evidence]] = []
         if not self.compiled or self.device.type != "cpu":
-            sparse = {name: SparseLayer(*each) for name, each in parts.items()}
-            return [sparse, self.context.evidence(words)] if self.context else [sparse], beam.select
+            if sparse:
+                sources.append({name: SparseLayer(*each) for name, each in parts.items()})
+            if self.context:
+                sources.append(self.context.evidence(words))
+            return sources, beam.select
         from mxtorch.ratnaparkhi.kernels import context, scoring, selection
 
-        self._fused = self._fused or {name: scoring.FusedLayer(*each) for name, each in parts.items()}
-        dense = [context.evidence(self.context, words)] if self.context else []
-        return [self._fused, *dense], selection.select
+        if sparse:
+            self._fused = self._fused or {name: scoring.FusedLayer(*each) for name, each in parts.items()}
+            sources.append(self._fused)
+        if self.context:
+            sources.append(context.evidence(self.context, words))
+        return sources, selection.select
 
     def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:
         numbers = None
