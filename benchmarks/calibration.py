@@ -20,14 +20,13 @@ from measuring import markdown
 from plots import figure
 
 import mxtorch
-from mxtorch.core.collector import paused_collector
-from mxtorch.core.confidence.evidence import Evidence
-from mxtorch.core.confidence.fitting import calibrate, outcomes
-from mxtorch.core.confidence.rating import evidence_search, rate
+from mxtorch.core.calibration import calibrate, outcomes
+from mxtorch.core.confidence import NBestStats, evidence_search, rate
 from mxtorch.evaluation.parseval import SIGNATURE, count
 from mxtorch.evaluation.scores import Counts
+from mxtorch.runtime.collector import paused_collector
 from mxtorch.text.sentence import Sentence
-from mxtorch.trees.files import treebank_files
+from mxtorch.treebanks.reader import treebank_files
 
 BINS = 10
 FEWEST_DRAWN = 30  # brackets in a bin
@@ -109,7 +108,7 @@ def main() -> None:
     corpora = [(folder, tree) for folder in args.dev for tree in read(folder, 1)]
     gold = [tree for _, tree in corpora]
     sentences, wide = [Sentence(tree.tokens) for tree in gold], evidence_search(parser._system, calibration)
-    evidence = [Evidence(parse._analyses) for parse in parser._parse_all(sentences, wide)]  # once for all the rows
+    evidence = [NBestStats(parse._analyses) for parse in parser._parse_all(sentences, wide)]  # once for all the rows
     results = {}
     for search in args.searches:
         parses = list(parser.parse_many(sentences, search=search))

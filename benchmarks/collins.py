@@ -16,12 +16,12 @@ from measuring import markdown
 
 import mxtorch
 from mxtorch.api import open_system
-from mxtorch.baselines.collins.entry import check_config
-from mxtorch.baselines.collins.tagger import train_tagger
-from mxtorch.baselines.collins.training import Treebank
-from mxtorch.core.config import read_config
 from mxtorch.core.parser import Parser
-from mxtorch.core.system import Job
+from mxtorch.core.system import TrainJob
+from mxtorch.parsers.collins.entry import check_config
+from mxtorch.parsers.collins.tagger import train_tagger
+from mxtorch.parsers.collins.train import Treebank
+from mxtorch.runtime.config import read_config
 
 THIRD = {"model.tag_distributions": False}
 SECOND = THIRD | {"model.ignore_tags": False}
@@ -57,7 +57,7 @@ def main() -> None:
 
     config = read_config("collins")
     settings, trees = check_config(config, "collins"), list(mxtorch.read_trees(args.train))
-    job = Job(config, trees, [], torch.device("cpu"), None)
+    job = TrainJob(config, trees, [], torch.device("cpu"), None)
     tagger = open_system(args.model, "cpu").tagger if args.model else train_tagger(settings.tagger, job)
     treebank, dev = Treebank(settings, trees), list(mxtorch.read_trees(args.dev))
     gc.freeze()  # or the collector would go through all those trees again and again

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from measuring import MXTORCH, Cost, measure
 
 from mxtorch import read_trees
-from mxtorch.core.config import read_config
+from mxtorch.runtime.config import read_config
 
 
 class Contender(NamedTuple):

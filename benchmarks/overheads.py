@@ -19,9 +19,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import mxtorch
-from mxtorch.core.collector import paused_collector
-from mxtorch.ratnaparkhi import model
-from mxtorch.ratnaparkhi.beam import Trail
+from mxtorch.parsers.ratnaparkhi import model
+from mxtorch.parsers.ratnaparkhi.search import Backpointers
+from mxtorch.runtime.collector import paused_collector
 
 REPEATS = 3
 
@@ -110,7 +110,7 @@ def steps(cache: Path) -> None:
     for search in ("default", "fast"):
         with (
             patch.object(model, "_CPU_BUDGET", model._GPU_BUDGET),
-            patch.object(Trail, "extend", autospec=True, side_effect=Trail.extend) as step,
+            patch.object(Backpointers, "extend", autospec=True, side_effect=Backpointers.extend) as step,
             _Traffic() as traffic,
         ):
             list(parser.parse_many(sentences, search=search))

@@ -15,13 +15,13 @@ from measuring import markdown
 
 import mxtorch
 from mxtorch.api import SYSTEMS
-from mxtorch.core.collector import paused_collector
-from mxtorch.core.config import parse_override, read_config
 from mxtorch.core.parse import Parse
-from mxtorch.core.system import Job
-from mxtorch.reranker.folds import parse_batches
-from mxtorch.reranker.selection import Selection
-from mxtorch.reranker.training import Trainer
+from mxtorch.core.system import TrainJob
+from mxtorch.parsers.reranker.folds import parse_batches
+from mxtorch.parsers.reranker.selection import Selection
+from mxtorch.parsers.reranker.train import Trainer
+from mxtorch.runtime.collector import paused_collector
+from mxtorch.runtime.config import parse_override, read_config
 from mxtorch.text.sentence import Sentence
 
 ITERATIONS = (0, 10, 20, 40, 80)
@@ -39,7 +39,7 @@ def main() -> None:
 
     overrides = {"lists.cache": args.cache, "features.named": 12, **dict(map(parse_override, args.set))}
     config = read_config("reranker-uniform", overrides)
-    trainer = Trainer(SYSTEMS, Job(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
+    trainer = Trainer(SYSTEMS, TrainJob(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
     how, sample = trainer.settings.training, trainer.collect()
     selection = Selection(sample, how)
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mxtorch.errors import MxtorchError
     from mxtorch.evaluation.parseval import evaluate
     from mxtorch.evaluation.scores import Scores
-    from mxtorch.trees.reader import read_trees
+    from mxtorch.treebanks.reader import read_trees
     from mxtorch.trees.tree import Tree
 
 __all__ = ["MxtorchError", "Parse", "Parser", "Scores", "Span", "Tree", "evaluate", "load", "read_trees", "train"]
@@ -28,7 +28,7 @@ _HOMES = {
     "Tree": "trees.tree",
     "evaluate": "evaluation.parseval",
     "load": "api",
-    "read_trees": "trees.reader",
+    "read_trees": "treebanks.reader",
     "train": "api",
 }
 
@@ -36,7 +36,7 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'mxtorch' has no attribute {name!r}")
-    from mxtorch.core.collector import paused_collector
+    from mxtorch.runtime.collector import paused_collector
 
     with paused_collector():  # one pass over torch's objects takes a tenth of a second
         return getattr(import_module(f"mxtorch.{_HOMES[name]}"), name)

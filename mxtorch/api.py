@@ -8,28 +8,28 @@ from typing import Any, NamedTuple
 
 import torch
 
-from mxtorch.baselines.collins import entry as collins
-from mxtorch.baselines.span import training as span
-from mxtorch.baselines.span.model import SpanParser
-from mxtorch.baselines.spatter import entry as spatter
+from mxtorch.core.calibration import calibrate
 from mxtorch.core.checkpoint import Checkpoint, name_run
-from mxtorch.core.collector import paused_collector
-from mxtorch.core.confidence.calibration import Calibrated, with_stored_calibration
-from mxtorch.core.confidence.fitting import calibrate
-from mxtorch.core.config import read_config
-from mxtorch.core.devices import choose_device
-from mxtorch.core.distributed import joined
-from mxtorch.core.folder import Stored, check_writable, read_folder
+from mxtorch.core.confidence import Calibrated, with_stored_calibration
 from mxtorch.core.handle import Contents, Handle, Reference, Source, digest_of
 from mxtorch.core.parser import Parser
-from mxtorch.core.system import Job, System
+from mxtorch.core.system import System, TrainJob
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.ratnaparkhi import training as ratnaparkhi
-from mxtorch.ratnaparkhi.model import RatnaparkhiParser
-from mxtorch.reranker import training as reranker
-from mxtorch.reranker.model import Reranker
+from mxtorch.parsers.collins import entry as collins
+from mxtorch.parsers.ratnaparkhi import train as ratnaparkhi
+from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.parsers.reranker import train as reranker
+from mxtorch.parsers.reranker.model import Reranker
+from mxtorch.parsers.span import train as span
+from mxtorch.parsers.span.model import SpanParser
+from mxtorch.parsers.spatter import entry as spatter
+from mxtorch.runtime.collector import paused_collector
+from mxtorch.runtime.config import read_config
+from mxtorch.runtime.devices import choose_device
+from mxtorch.runtime.distributed import joined
+from mxtorch.runtime.storage import ModelState, check_writable, read_folder
+from mxtorch.treebanks.tables import DEV, TRAIN, dataset_cells, is_dataset, trees_of_cells
 from mxtorch.trees.packed import PackedTrees
-from mxtorch.trees.rows import DEV, TRAIN, dataset_cells, is_dataset, trees_of_cells
 from mxtorch.trees.tree import Tree
 
 Config = str | Path | Mapping[str, Any]
@@ -37,8 +37,8 @@ Config = str | Path | Mapping[str, Any]
 
 class _Entry(NamedTuple):
     check_config: Callable[[Mapping[str, Any], str], object]
-    train: Callable[[Job], System]
-    open: Callable[[Stored, torch.device], System]
+    train: Callable[[TrainJob], System]
+    open: Callable[[ModelState, torch.device], System]
     rerankable: bool = False  # it gives n-best lists of its own, and so can be a reranker's base
 
 
@@ -152,7 +152,7 @@ def run_training(
         if len(set(group.gather(run))) > 1:
             raise MxtorchError("the processes were given different trees or configs; give each the whole treebank")
         checkpoint = Checkpoint(out, run, resume=resume, group=group) if out else None
-        system = entry.train(Job(table, train_trees, dev_trees, chosen, checkpoint, group))
+        system = entry.train(TrainJob(table, train_trees, dev_trees, chosen, checkpoint, group))
         if dev_trees and (calibration := group.broadcast(None if group.rank else calibrate(system, dev_trees))):
             system = Calibrated(system, calibration)
         parser = Parser(Handle(system, _reopen, device=device))

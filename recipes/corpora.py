@@ -11,8 +11,8 @@ from harmonise import harmonise
 from hyphens import join_hyphens
 
 from mxtorch import MxtorchError, Tree, read_trees
-from mxtorch.core.collector import paused_collector
-from mxtorch.trees.files import treebank_files
+from mxtorch.runtime.collector import paused_collector
+from mxtorch.treebanks.reader import treebank_files
 
 COPIES = {"masc": 1, "gum": 2, "craft": 1}
 """How often each corpus's trees are trained on. GUM is a tenth the size of the others."""
@@ -31,7 +31,7 @@ class Document(NamedTuple):
 def locate(treebanks: Path | None) -> dict[str, Path]:
     """Each corpus's folder, which holds `train` and `dev`: under `treebanks`, or else downloaded."""
     if treebanks is None:
-        from mxtorch.trees.download import fetch
+        from mxtorch.treebanks.download import fetch
 
         return {corpus: fetch(corpus) for corpus in COPIES}
     for folder in (treebanks / corpus / split for corpus in COPIES for split in ("train", "dev")):

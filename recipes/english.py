@@ -14,10 +14,10 @@ from scoring import score_tables
 from mxtorch import MxtorchError, load
 from mxtorch.api import open_system, run_training
 from mxtorch.cli.options import add_compute_options, use_threads
-from mxtorch.core.confidence.fitting import calibrate
-from mxtorch.core.config import read_config
-from mxtorch.core.devices import choose_device
-from mxtorch.core.folder import read_folder, write_folder
+from mxtorch.core.calibration import calibrate
+from mxtorch.runtime.config import read_config
+from mxtorch.runtime.devices import choose_device
+from mxtorch.runtime.storage import read_folder, write_folder
 
 _BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models"
 

@@ -9,9 +9,11 @@ import pytest
 import mxtorch
 
 PACKAGE = Path(mxtorch.__file__).parent
+WITHOUT_TORCH = ["errors", "text", "io", "trees", "treebanks", "evaluation"]
 LAYERS = [
-    *("errors", "text", "trees", "evaluation", "core", "maxent", "encoders", "ratnaparkhi", "reference"),
-    *("explanation", "baselines", "reranker", "api", "integrations", "cli", "__main__"),
+    *WITHOUT_TORCH,
+    *("runtime", "maxent", "neural", "features", "core", "parsers", "diagnostics", "api"),
+    *("pipeline", "integrations", "cli", "reranker", "__main__"),
 ]
 MODULES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 
@@ -35,21 +37,22 @@ def imported_layers(module):
 def test_a_package_imports_only_from_those_above_it():
     upward = {str(each): imported_layers(each) - set(LAYERS[: LAYERS.index(layer_of(each)) + 1]) for each in MODULES}
     assert {module: layers for module, layers in upward.items() if layers} == {}
-    assert {"core", "ratnaparkhi"} <= imported_layers(Path("api.py"))
+    assert {"core", "parsers"} <= imported_layers(Path("api.py"))
 
 
-def test_maxent_knows_no_trees():
-    used = set().union(*(imported_layers(module) for module in MODULES if layer_of(module) == "maxent"))
-    assert not used & {"trees", "evaluation"}
+@pytest.mark.parametrize("layer", ["maxent", "neural"])
+def test_the_models_know_no_trees(layer):
+    used = set().union(*(imported_layers(module) for module in MODULES if layer_of(module) == layer))
+    assert not used & {"trees", "treebanks", "evaluation"}
 
 
-LIGHT = [each for each in MODULES if layer_of(each) in ("text", "trees", "evaluation") and each.stem != "__init__"]
+LIGHT = [each for each in MODULES if layer_of(each) in WITHOUT_TORCH and each.stem != "__init__"]
 HELP = """
 from contextlib import suppress
-from mxtorch.cli.main import VERBS, main
-for verb in [[], *([verb] for verb in VERBS)]:
+from mxtorch.cli.main import COMMANDS, main
+for command in [[], *([command] for command in COMMANDS)]:
     with suppress(SystemExit):
-        main([*verb, "--help"])
+        main([*command, "--help"])
 """
 
 
@@ -60,7 +63,7 @@ for verb in [[], *([verb] for verb in VERBS)]:
         "from mxtorch import MxtorchError, Scores, Tree, evaluate, read_trees",
         HELP,
     ],
-    ids=["text, trees and evaluation", "their public names", "help"],
+    ids=["the first layers", "their public names", "help"],
 )
 def test_torch_is_not_imported(python, code):
     result = python("-c", f"{code}\nimport sys\nassert 'torch' not in sys.modules")

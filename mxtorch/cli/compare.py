@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mxtorch.cli.options import add_treebank_options, positive
 
-MOST_RESAMPLES = 1_000_000
+MAX_RESAMPLES = 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _resamples(text: str) -> int:
-    if not text.isdecimal() or not 100 <= int(text) <= MOST_RESAMPLES:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 100 to {MOST_RESAMPLES}")
+    if not text.isdecimal() or not 100 <= int(text) <= MAX_RESAMPLES:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 100 to {MAX_RESAMPLES}")
     return int(text)
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from mxtorch.cli.contenders import Contender, read_contenders
 from mxtorch.cli.options import treebank_options
-from mxtorch.core.collector import paused_collector
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation.comparison.entries import Entry, Speed, read_entry
 from mxtorch.evaluation.comparison.figures import Figures, compare
@@ -16,7 +15,8 @@ from mxtorch.evaluation.comparison.markup import MARKUPS
 from mxtorch.evaluation.comparison.page import report_page
 from mxtorch.evaluation.comparison.tables import all_tables
 from mxtorch.evaluation.sources import Source, refuse_second_pipe
-from mxtorch.text.writing import refuse_own_input, replacing
+from mxtorch.io.writing import refuse_own_input, replacing
+from mxtorch.runtime.collector import paused_collector
 from mxtorch.trees.tree import Tree
 
 
@@ -31,7 +31,7 @@ def compare_systems(args: argparse.Namespace) -> None:
         gold = source.gold_trees()
         entries = {each.name: _read(each, gold, args) for each in contenders if not each.model}
     if models := [each for each in contenders if each.model]:
-        from mxtorch.cli.timing import run_models  # which imports torch
+        from mxtorch.cli.timing import run_models
 
         entries |= {entry.name: entry for entry in run_models(models, gold, args.search, args.device, args.threads)}
     with paused_collector():

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.text.decoding import display_name
+from mxtorch.io.decoding import display_name
 from mxtorch.trees.drawing.characters import visible
 
 _BUNDLED = {path.parent.name: path.parent for path in (Path(__file__).parents[1] / "models").glob("*/model.json")}

@@ -2,8 +2,8 @@
 
 import argparse
 
-from mxtorch.trees.download import fetch
-from mxtorch.trees.download.sources import SOURCES
+from mxtorch.treebanks.download import fetch
+from mxtorch.treebanks.download.sources import SOURCES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

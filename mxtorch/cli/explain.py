@@ -8,10 +8,10 @@ import json
 
 from mxtorch.cli.options import add_compute_options, use_threads
 from mxtorch.errors import MxtorchError
-from mxtorch.trees.reader import parse_tree
+from mxtorch.treebanks.reader import parse_tree
 from mxtorch.trees.tree import ROOT, Tree
 
-MOST_TOKENS = 500
+MAX_TOKENS = 500
 """The derivation is replayed in plain Python, in time that grows with the square of its length."""
 
 _TOP = 3
@@ -35,10 +35,9 @@ def run(args: argparse.Namespace) -> int:
 
     from mxtorch.api import open_system
     from mxtorch.core.parser import Parser
-    from mxtorch.explanation import report
-    from mxtorch.explanation.steps import explain
-    from mxtorch.ratnaparkhi.model import RatnaparkhiParser
-    from mxtorch.reference.model import Model
+    from mxtorch.diagnostics.explain import derivation_lines, explain, gold_lines, record
+    from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
+    from mxtorch.parsers.reference.model import Model
 
     use_threads(args)
     system = open_system(args.model, args.device)
@@ -52,10 +51,10 @@ def run(args: argparse.Namespace) -> int:
     parse = explain(model, found.tree)
     gold = explain(model, gold_tree, rival=parse) if gold_tree else None
     if args.json:
-        print(json.dumps(report.record(parse, gold, args.top), ensure_ascii=False))
+        print(json.dumps(record(parse, gold, args.top), ensure_ascii=False))
         return 0
     top = _TOP if args.top is None else args.top
-    for line in report.gold_lines(parse, gold, top) if gold else report.derivation_lines(parse, top):
+    for line in gold_lines(parse, gold, top) if gold else derivation_lines(parse, top):
         print("".join(each if each.isprintable() else ascii(each)[1:-1] for each in line))
     return 0
 
@@ -84,8 +83,8 @@ def _read_input(args: argparse.Namespace) -> tuple[str, Tree | None]:
 def _check_length(tokens: int) -> None:
     if not tokens:
         raise MxtorchError("there is no sentence to explain; give one, as in: mxtorch explain 'I saw the man .'")
-    if tokens > MOST_TOKENS:
-        raise MxtorchError(f"the sentence has over {MOST_TOKENS} tokens; explain a shorter one")
+    if tokens > MAX_TOKENS:
+        raise MxtorchError(f"the sentence has over {MAX_TOKENS} tokens; explain a shorter one")
 
 
 def _natural(text: str) -> int:

@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from mxtorch.errors import MxtorchError
 
-VERBS = {
+COMMANDS = {
     "parse": "parse text, or a column of a table",
     "train": "train a model on a treebank",
     "eval": "score predicted trees against gold trees",
@@ -33,7 +33,7 @@ class _Arguments(argparse.ArgumentParser):
 
 
 def _read_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    if argv and argv[0] in VERBS:
+    if argv and argv[0] in COMMANDS:
         verb = import_module(f"mxtorch.cli.{argv[0]}")
         parser = _Arguments(prog=f"mxtorch {argv[0]}", description=verb.__doc__, allow_abbrev=False)
         verb.add_arguments(parser)
@@ -41,7 +41,7 @@ def _read_arguments(argv: Sequence[str]) -> argparse.Namespace:
         return parser.parse_intermixed_args(argv[1:])
     parser = _Arguments(prog="mxtorch", description="A fast maximum entropy constituency parser.")
     verbs = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
-    for name, summary in VERBS.items():
+    for name, summary in COMMANDS.items():
         verbs.add_parser(name, help=summary)
     parser.parse_args(argv)
     raise MxtorchError("the verb must come first; see 'mxtorch --help'")

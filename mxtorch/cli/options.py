@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from mxtorch.trees.dialects import DIALECTS
+from mxtorch.treebanks.dialects import DIALECTS
 
 
 def add_treebank_options(parser: argparse.ArgumentParser) -> None:

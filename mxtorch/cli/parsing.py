@@ -14,21 +14,21 @@ from multiprocessing import parent_process
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mxtorch.core.cells import Request
-from mxtorch.core.formats import FORMATS
-from mxtorch.core.pipeline import Done, Job, Pipeline
-from mxtorch.core.workers import usable_cores
 from mxtorch.errors import MxtorchError
-from mxtorch.text.chunks import CHUNK_SIZE
-from mxtorch.text.inputs import TABLES, Reading, extension, read_file, read_string
-from mxtorch.text.writing import open_output, refuse_own_input
+from mxtorch.io.chunks import CHUNK_SIZE
+from mxtorch.io.inputs import TABLES, Reading, extension, read_file, read_string
+from mxtorch.io.writing import open_output, refuse_own_input
+from mxtorch.pipeline.cells import Request
+from mxtorch.pipeline.formats import FORMATS
+from mxtorch.pipeline.streaming import Done, ParseTask, Pipeline
+from mxtorch.pipeline.workers import usable_cores
 
 if TYPE_CHECKING:
     from mxtorch.core.parser import Parser
 
 _EXTENSIONS = TABLES | {".svg": "svg", ".html": "html", ".htm": "html"}
 _NOT_WRITTEN = {".xlsx", ".xls", ".png", ".jpg", ".jpeg", ".pdf", ".arrow", ".feather", ".zip", ".bz2", ".xz", ".zst"}
-_MOST_NAMED = 10  # skipped rows
+_MAX_NAMED = 10  # skipped rows
 
 _log = logging.getLogger("mxtorch")
 
@@ -46,7 +46,7 @@ def parse_inputs(args: argparse.Namespace) -> None:
     if sharded:
         _parse_shards(args, reading, request)
         return
-    job = Job(partial(_load, args.model, args.device, args.confidence), request, name)
+    job = ParseTask(partial(_load, args.model, args.device, args.confidence), request, name)
     with (
         _tidy_on_termination(),
         _delivery(name, output) as deliver,
@@ -118,7 +118,7 @@ def _load(model: str, device: str | None, confidence: bool) -> Parser:
 
 
 def _processes(device: str | None, threads: int | None) -> int:
-    from mxtorch.core.devices import choose_device
+    from mxtorch.runtime.devices import choose_device
 
     return (threads or usable_cores()) if choose_device(device).type == "cpu" else 1
 
@@ -139,7 +139,7 @@ def _tidy_on_termination() -> Iterator[None]:
 def _progress(output: Path | None) -> AbstractContextManager[Any]:
     if not (output and sys.stderr.isatty()):  # a bar would get in the way of trees on the terminal
         return nullcontext()
-    from mxtorch.core.progress import progress
+    from mxtorch.runtime.progress import progress
 
     return progress("parsing", None)
 
@@ -165,7 +165,7 @@ def _reporting(output: Path | None) -> Iterator[Callable[[Done], None]]:
 
     def report(done: Done) -> None:
         nonlocal rows, skipped, fallbacks
-        for message in done.errors[: max(_MOST_NAMED - skipped, 0)]:
+        for message in done.errors[: max(_MAX_NAMED - skipped, 0)]:
             _log.warning("skipped %s", message)
         rows, skipped, fallbacks = rows + done.rows, skipped + len(done.errors), fallbacks + done.fallbacks
         if bar is not None:

@@ -13,11 +13,11 @@ import torch
 
 from mxtorch.api import load
 from mxtorch.cli.contenders import Contender
-from mxtorch.core.devices import choose_device
 from mxtorch.core.parse import Parse
 from mxtorch.core.parser import Parser
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation.comparison.entries import Entry, Speed
+from mxtorch.runtime.devices import choose_device
 from mxtorch.trees.tree import Tree
 
 _WARM_UP = 8  # sentences

@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from mxtorch.api import run_training
-    from mxtorch.core.config import parse_override
     from mxtorch.integrations.treebanks import read_sources
-    from mxtorch.trees.rows import DEV, TRAIN
+    from mxtorch.runtime.config import parse_override
+    from mxtorch.treebanks.tables import DEV, TRAIN
 
     use_threads(args)
     trees = read_sources(args.train, TRAIN, args.column, **treebank_options(args))

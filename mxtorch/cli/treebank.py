@@ -7,8 +7,8 @@ from itertools import chain
 
 from mxtorch.cli.options import add_treebank_options, treebank_options
 from mxtorch.errors import MxtorchError
-from mxtorch.text.decoding import display_name
-from mxtorch.trees.reader import read_trees
+from mxtorch.io.decoding import display_name
+from mxtorch.treebanks.reader import read_trees
 from mxtorch.trees.tree import Tree
 
 _SPACE = re.compile(r"\s")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mxtorch.cli.options import add_compute_options, add_treebank_options, positive, treebank_options, use_threads
 from mxtorch.errors import MxtorchError
-from mxtorch.trees.reader import read_trees
+from mxtorch.treebanks.reader import read_trees
 
 _EXAMPLES = Path(__file__).parents[1] / "examples" / "train.ptb"
 
@@ -26,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mxtorch.core.collector import paused_collector
-    from mxtorch.core.config import read_config
-    from mxtorch.core.devices import choose_device
-    from mxtorch.ratnaparkhi.training import check_config
-    from mxtorch.reference.verify import verify
+    from mxtorch.diagnostics.verify import verify
+    from mxtorch.parsers.ratnaparkhi.train import check_config
+    from mxtorch.runtime.collector import paused_collector
+    from mxtorch.runtime.config import read_config
+    from mxtorch.runtime.devices import choose_device
 
     use_threads(args)
     config, device = read_config(args.config), choose_device(args.device)

@@ -1,1 +1,1 @@
-"""What every parsing system shares: configs, model folders, devices, batching, `Parser` and `Parse`."""
+"""What every parsing system shares: `Parser`, `Parse`, the `System` protocol, checkpoints and confidence."""

@@ -7,10 +7,10 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from mxtorch.core.config import Table
-from mxtorch.core.distributed import ALONE, Group
-from mxtorch.core.folder import Stored, check_writable, read_folder, write_folder
 from mxtorch.errors import MxtorchError
+from mxtorch.runtime.config import Table, with_former_keys
+from mxtorch.runtime.distributed import ALONE, ProcessGroup
+from mxtorch.runtime.storage import ModelState, check_writable, read_folder, write_folder
 from mxtorch.trees.packed import PackedTrees
 
 log = logging.getLogger("mxtorch")
@@ -18,7 +18,9 @@ log = logging.getLogger("mxtorch")
 
 def name_run(config: Table, treebanks: Iterable[PackedTrees]) -> str:
     """A name that two runs share only if they have the same config and the same trees."""
-    described = json.dumps([config, [trees.digest() for trees in treebanks]], sort_keys=True, default=str)
+    described = json.dumps(
+        [with_former_keys(config), [trees.digest() for trees in treebanks]], sort_keys=True, default=str
+    )
     return hashlib.sha256(described.encode()).hexdigest()
 
 
@@ -28,7 +30,7 @@ class Checkpoint:
     Every rank has what was `resumed`, but only rank 0 touches the folder.
     """
 
-    def __init__(self, out: Path, run: str, *, resume: bool, group: Group = ALONE) -> None:
+    def __init__(self, out: Path, run: str, *, resume: bool, group: ProcessGroup = ALONE) -> None:
         out = out.resolve()
         self.folder = out.parent / f"{out.name}.checkpoint"
         self._run, self._writes = run, group.rank == 0
@@ -38,15 +40,15 @@ class Checkpoint:
         if not resume and self.folder.exists():
             log.warning("%s holds an unfinished run, which this one will replace; --resume continues it", self.folder)
 
-    def save(self, stored: Stored) -> None:
+    def save(self, stored: ModelState) -> None:
         if self._writes:
-            write_folder(self.folder, Stored({"checkpoint_of": self._run, **stored.description}, stored.tensors))
+            write_folder(self.folder, ModelState({"checkpoint_of": self._run, **stored.description}, stored.tensors))
 
     def remove(self) -> None:
         if self._writes and (self.folder / "model.json").exists():
             shutil.rmtree(self.folder)
 
-    def _read(self) -> Stored | None:
+    def _read(self) -> ModelState | None:
         if not self.folder.exists():
             log.warning("There is no checkpoint at %s, so training starts from the beginning", self.folder)
             return None

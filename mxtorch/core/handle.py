@@ -18,8 +18,8 @@ from weakref import WeakValueDictionary
 import safetensors.torch
 import torch
 
-from mxtorch.core.folder import Stored
 from mxtorch.core.system import System
+from mxtorch.runtime.storage import ModelState
 
 
 class Reference(NamedTuple):
@@ -33,7 +33,7 @@ class Contents(NamedTuple):
     digest: str
 
     @classmethod
-    def of(cls, stored: Stored) -> Contents:
+    def of(cls, stored: ModelState) -> Contents:
         description = json.dumps(stored.description)
         files = {
             name: safetensors.torch.save({key: tensor.cpu().contiguous() for key, tensor in tensors.items()})
@@ -41,9 +41,9 @@ class Contents(NamedTuple):
         }
         return cls(description, files, digest_of(b"".join([description.encode(), *files.values()])))
 
-    def stored(self) -> Stored:
+    def stored(self) -> ModelState:
         tensors = {name: safetensors.torch.load(content) for name, content in self.files.items()}
-        return Stored(json.loads(self.description), tensors)
+        return ModelState(json.loads(self.description), tensors)
 
 
 Source = Reference | Contents

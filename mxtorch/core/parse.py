@@ -22,7 +22,7 @@ def _opening(label: str) -> str:
     return f"({escape(label)} "
 
 
-class Rating(NamedTuple):
+class Confidence(NamedTuple):
     """How far to trust one parse."""
 
     confidences: list[float]  # for each of its brackets
@@ -38,7 +38,7 @@ class Analysis(NamedTuple):
     brackets: list[Bracket]  # parents first and left to right, without the root
     log_prob: float | None
     fallback: bool = False
-    rating: Rating | None = None  # added by `Parser`, if asked for
+    rating: Confidence | None = None  # added by `Parser`, if asked for
 
 
 class Span(NamedTuple):
@@ -118,7 +118,7 @@ class Parse:
         return spans
 
     @property
-    def _rating(self) -> Rating | None:
+    def _rating(self) -> Confidence | None:
         return self._analyses[0].rating
 
     @property
@@ -148,6 +148,6 @@ class Parse:
         return f"<Parse {self}>"
 
     def _repr_svg_(self) -> str:
-        from mxtorch.trees.drawing import svg  # not at the top, since parsing has no need of it
+        from mxtorch.trees.drawing import svg
 
         return svg(self.tree, self._marks)

@@ -12,20 +12,19 @@ from weakref import WeakSet
 
 import torch
 
-from mxtorch.core.batching import fill
-from mxtorch.core.collector import paused_collector
-from mxtorch.core.confidence.calibration import Calibrated, Calibration
-from mxtorch.core.confidence.rating import evidence_search, parse_with_evidence, rate
-from mxtorch.core.folder import write_folder
+from mxtorch.core.confidence import Calibrated, Calibration, evidence_search, parse_with_evidence, rate
 from mxtorch.core.handle import Handle
 from mxtorch.core.parse import Analysis, Parse
 from mxtorch.core.system import Options, System
 from mxtorch.errors import MxtorchError, suggest
+from mxtorch.runtime.batching import fill
+from mxtorch.runtime.collector import paused_collector
+from mxtorch.runtime.storage import write_folder
 from mxtorch.text.sentence import Sentence, check_limits
 from mxtorch.text.splitting import split_lazily
 from mxtorch.text.tokenising import tokenise
 
-MOST_HYPOTHESES = 10_000
+MAX_HYPOTHESES = 10_000
 """The limit on `beam` and `nbest`."""
 
 _LONG = 100  # words; a batch of longer sentences may hold up to four times the budget
@@ -136,8 +135,8 @@ class Parser:
         if search not in self._system.searches:
             raise MxtorchError(f"this model has no search {search!r}; {suggest(str(search), self._system.searches)}")
         for name, value in (("beam", 1 if beam is None else beam), ("nbest", nbest)):
-            if not isinstance(value, int) or not 1 <= value <= MOST_HYPOTHESES:
-                raise MxtorchError(f"{name} is {value!r}; give a whole number from 1 to {MOST_HYPOTHESES:,}")
+            if not isinstance(value, int) or not 1 <= value <= MAX_HYPOTHESES:
+                raise MxtorchError(f"{name} is {value!r}; give a whole number from 1 to {MAX_HYPOTHESES:,}")
         options = Options(search, beam, nbest)
         self._system.batch_words(options)  # refuses what the system cannot honour
         return options

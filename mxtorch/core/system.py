@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 import torch
 
 from mxtorch.core.checkpoint import Checkpoint
-from mxtorch.core.config import Table
-from mxtorch.core.distributed import ALONE, Group
-from mxtorch.core.folder import Stored
 from mxtorch.core.parse import Analysis
+from mxtorch.runtime.config import Table
+from mxtorch.runtime.distributed import ALONE, ProcessGroup
+from mxtorch.runtime.storage import ModelState
 from mxtorch.trees.tree import Tree
 
 
@@ -19,7 +19,7 @@ class Options(NamedTuple):
     nbest: int = 1
 
 
-class Job(NamedTuple):
+class TrainJob(NamedTuple):
     """What a system's `train` function is given."""
 
     config: Table
@@ -27,7 +27,7 @@ class Job(NamedTuple):
     dev: Sequence[Tree]
     device: torch.device
     checkpoint: Checkpoint | None
-    group: Group = ALONE  # every rank trains on its own share, and returns the same model
+    group: ProcessGroup = ALONE  # every rank trains on its own share, and returns the same model
 
 
 class System(Protocol):
@@ -49,5 +49,5 @@ class System(Protocol):
     ) -> list[list[Analysis]]:
         """For each sentence, none of them empty, from 1 to `options.nbest` parses, best first. Given tags are kept."""
 
-    def store(self) -> Stored:
+    def store(self) -> ModelState:
         """All that is needed to open it again."""

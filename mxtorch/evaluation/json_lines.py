@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
-from mxtorch.trees.reader import parse_tree
+from mxtorch.treebanks.reader import parse_tree
 from mxtorch.trees.tree import Tree
 
 _CURE = "give the lines that 'mxtorch parse --format jsonl' writes"

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation.json_lines import Prediction, parse_json_lines
-from mxtorch.text.blocks import read_blocks
-from mxtorch.text.decoding import display_name
-from mxtorch.trees.reader import decode_treebank, parse_trees, read_trees
+from mxtorch.io.decoding import display_name, read_blocks
+from mxtorch.treebanks.reader import decode_treebank, parse_trees, read_trees
 from mxtorch.trees.tree import Tree
 
 

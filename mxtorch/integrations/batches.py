@@ -7,13 +7,13 @@ from typing import Any, TypedDict, Unpack
 import pyarrow as pa
 
 from mxtorch.api import load
-from mxtorch.core.cells import INPUTS, Request, parse_cells, row_number
-from mxtorch.core.collector import paused_collector
 from mxtorch.core.parser import Parser
-from mxtorch.core.pipeline import batch_size
-from mxtorch.core.results import check_names, result_columns, to_arrow
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.text.chunks import CHUNK_SIZE
+from mxtorch.io.chunks import CHUNK_SIZE
+from mxtorch.pipeline.cells import INPUTS, Request, parse_cells, row_number
+from mxtorch.pipeline.schema import check_names, result_columns, to_arrow
+from mxtorch.pipeline.streaming import batch_size
+from mxtorch.runtime.collector import paused_collector
 
 Model = str | Path | Parser
 

@@ -7,12 +7,12 @@ from typing import Any, TypeVar, Unpack
 import pyarrow as pa
 
 from mxtorch.api import load
-from mxtorch.core.cells import row_number
-from mxtorch.core.devices import choose_device
 from mxtorch.core.parser import Parser
-from mxtorch.core.results import arrow_schema
 from mxtorch.errors import MxtorchError, import_extra
 from mxtorch.integrations.batches import BatchParser, Model, ParseOptions
+from mxtorch.pipeline.cells import row_number
+from mxtorch.pipeline.schema import arrow_schema
+from mxtorch.runtime.devices import choose_device
 
 __all__ = ["parse_dataset"]
 

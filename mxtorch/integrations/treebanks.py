@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from mxtorch.errors import MxtorchError, import_extra
-from mxtorch.text.inputs import TABLES, extension
-from mxtorch.trees.reader import read_trees
-from mxtorch.trees.rows import Cell, dataset_cells, file_cells, trees_of_cells
+from mxtorch.io.inputs import TABLES, extension
+from mxtorch.treebanks.reader import read_trees
+from mxtorch.treebanks.tables import Cell, dataset_cells, file_cells, trees_of_cells
 from mxtorch.trees.tree import Tree
 
 _HUB = "hf:"  # without a mark, a mistyped path would be looked up on the network

@@ -6,9 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import hardshrink
 
-from mxtorch.maxent.events import Block, Events
+from mxtorch.maxent.events import Block, Events, Sample
 from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.maxent.sample import Sample
 
 _SNAPSHOTS = 8  # an epoch, for averaging
 _NEGLIGIBLE = 1e-7  # an error this small teaches nothing, and its square is a denormal number, which CPUs take slowly

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from mxtorch.core.distributed import ALONE, Group
 from mxtorch.maxent.index import NO_PREDICATE
-from mxtorch.maxent.store import Store
+from mxtorch.runtime.distributed import ALONE, ProcessGroup
+from mxtorch.runtime.spill import SpillStore
 
 _PILES = 16
 _BOUNDS = [(1 << 64) * pile // _PILES - (1 << 63) for pile in range(1, _PILES)]
@@ -25,7 +25,7 @@ class KeyCounter:
     Keys are hashes, so equal ranges of them make equal piles, and only one pile need be in memory at a time.
     """
 
-    def __init__(self, store: Store, group: Group = ALONE) -> None:
+    def __init__(self, store: SpillStore, group: ProcessGroup = ALONE) -> None:
         self.store, self.group = store, group
         self._piles: list[list[Callable[[], _Tally]]] = [[] for _ in range(_PILES)]
         self.add(torch.tensor([NO_PREDICATE], device=store.device))  # a rank may get nothing else

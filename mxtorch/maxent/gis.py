@@ -6,9 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from mxtorch.maxent.events import Block, Events
+from mxtorch.maxent.events import Block, Events, Sample
 from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.maxent.sample import Sample
 
 _BLOCK = 16384  # events; their probabilities stay in a CPU's cache, and float32 sums stay short
 _NEWTON_STEPS = 20

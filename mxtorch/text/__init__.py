@@ -1,1 +1,1 @@
-"""Text as users hand it over, starting with how its files are decoded. Nothing here imports torch."""
+"""Sentences, tokens and spelling. Nothing here imports torch."""

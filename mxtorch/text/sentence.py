@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
 
-MOST_TOKENS = 10_000
+MAX_TOKENS = 10_000
 """The most tokens that a sentence may hold."""
 
-MOST_CHARACTERS = 10_000
+MAX_CHARACTERS = 10_000
 """The most characters that a token may hold."""
 
 
@@ -24,11 +24,11 @@ class Sentence(NamedTuple):
 
 def check_limits(tokens: Sequence[str]) -> None:
     """Refuse a sentence that has too many tokens, or too long a token."""
-    if len(tokens) > MOST_TOKENS:
-        raise MxtorchError(f"the sentence has over {MOST_TOKENS:,} tokens; break it into shorter sentences")
-    if len("".join(tokens)) > MOST_CHARACTERS:  # quicker than measuring each token, and seldom true
+    if len(tokens) > MAX_TOKENS:
+        raise MxtorchError(f"the sentence has over {MAX_TOKENS:,} tokens; break it into shorter sentences")
+    if len("".join(tokens)) > MAX_CHARACTERS:  # quicker than measuring each token, and seldom true
         longest = max(tokens, key=len)
-        if len(longest) > MOST_CHARACTERS:
+        if len(longest) > MAX_CHARACTERS:
             raise MxtorchError(
-                f"the token that begins {longest[:20]!r} has over {MOST_CHARACTERS:,} characters; shorten or remove it"
+                f"the token that begins {longest[:20]!r} has over {MAX_CHARACTERS:,} characters; shorten or remove it"
             )

@@ -1,10 +1,138 @@
-"""Running text → sentences, as a stream. A blank line ends a paragraph, and no sentence crosses one."""
+"""Where the sentences of a paragraph end, judged from the tokens around each stop and line break.
+
+Running text → sentences, as a stream. A blank line ends a paragraph, and no sentence crosses one.
+"""
 
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
-from mxtorch.text.boundaries import Paragraph
+from mxtorch.text.english import FUNCTION_WORDS, LEADING, SAYING, TITLES
 from mxtorch.text.sentence import Sentence
+from mxtorch.text.tokenising import ITEM_NUMBER, QUOTES, find_tokens, is_abbreviation, make_sentence
+
+_STOPS = ".?!…。！？؟।"
+_CANDIDATE = re.compile(f"[{_STOPS}\n\r]")
+_BRACKETS = frozenset([")", "]", "}", "-RRB-", "」", "）"])
+_CLOSERS = _BRACKETS | {"”", "''"}  # which close even after a space
+_OPENERS = frozenset(["(", "[", "-LRB-", '"', "'", "“", "‘", "``", "«"])
+_NEVER_FIRST = frozenset([",", ";", ":", *_STOPS])
+_NEVER_LAST = frozenset(f"{word.lower()}." for word in TITLES | LEADING)
+_CITATION = re.compile(r" ?\[\d{1,3}(?:[,–-] ?\d{1,3}){0,9}\](?! ?[a-z])")
+_SMILEY = re.compile(r"[:;]-?[()DP]|<3|[\u2600-\u27bf\U0001f000-\U0001faff]")
+_CAPTIONS = frozenset(["Figure", "Fig.", "Table", "Step"])
+_BULLETS = frozenset("•◦▪‣●")
+_ITEM = re.compile(r"(?:[-*+–]|\d{1,2}[.)])[ \t]")
+
+
+class Paragraph:
+    """The tokens of `text`, which begins at code point `base` of its document."""
+
+    def __init__(self, text: str, base: int) -> None:
+        self.text, self.base = text, base
+        self.tokens, self.starts = find_tokens(text, base)
+
+    def sentences(self) -> Iterator[Sentence]:
+        first = 0
+        for end in self._ends():
+            text = self.text[self._start(first) : self._end(end - 1)]
+            yield make_sentence(self.tokens[first:end], text, self.starts[first:end], self.starts[first])
+            first = end
+
+    def _ends(self) -> Iterator[int]:
+        """For each sentence, the place of the token after its last."""
+        first = judged = 0
+        for match in _CANDIDATE.finditer(self.text):
+            place = bisect_right(self.starts, self.base + match.start()) - 1
+            if place < judged or match.end() < self._end(place):
+                continue
+            is_stop = self.tokens[place][-1] in _STOPS
+            judged = end = self._after_closers(place + 1) if is_stop else place + 1
+            if end == len(self.tokens):
+                break
+            if (is_stop and self._stop_ends(first, place, end)) or self._line_ends(first, end):
+                first = end
+                yield end
+        if self.tokens:
+            yield len(self.tokens)
+
+    def _after_closers(self, place: int) -> int:
+        """Pass the quotes, brackets, smileys and citations that belong with the stop before `place`."""
+        while place < len(self.tokens):
+            token, gap = self.tokens[place], self._gap(place)
+            if token in _CLOSERS or (token in QUOTES and not gap) or (gap in ("", " ") and _SMILEY.match(token)):
+                place += 1
+            elif token == "[" and (citation := _CITATION.match(self.text, self._end(place - 1))):
+                place = bisect_right(self.starts, self.base + citation.end() - 1)
+            else:
+                break
+        return place
+
+    def _stop_ends(self, first: int, stop: int, end: int) -> bool:
+        """Whether the sentence that began at `first` ends at `stop`, whose closers reach to `end`."""
+        tokens = self.tokens
+        mark, before = tokens[stop], tokens[stop - 1] if stop > first else ""
+        word = next((token for token in tokens[end : end + 3] if token not in _OPENERS), tokens[end])
+        if not before or tokens[end] in _NEVER_FIRST or self._ends_number(first, stop):
+            return False
+        if not self._gap(end) and mark.isascii() and not (word.istitle() and word.isalpha()):
+            return False
+        if mark == "etc." or (mark == "I." and before.islower()):
+            return word.istitle() and tokens[end] != "("
+        if is_abbreviation(mark):
+            return mark.lower() not in _NEVER_LAST and _opens_sentence(word) and tokens[end] != "("
+        closed = end > stop + 1
+        ends_aside = closed and tokens[end - 1] in _BRACKETS and tokens[first] not in _OPENERS and mark != "."
+        if ends_aside:
+            return _opens_sentence(word)
+        if mark[0] == "…" or mark[:2] == ".." or before == ".":
+            return word.istitle() and word != "I"
+        if word.isalpha() and word.islower():
+            return not closed and (tokens[first].islower() or _is_whole_word(before, mark))
+        return not closed or mark == "." or SAYING.isdisjoint(tokens[end + 1 : end + 3])  # "Why?" Ann asked.
+
+    def _line_ends(self, first: int, end: int) -> bool:
+        """Whether a line break before `end` closes a heading or an item of a list, and is no mere wrapping."""
+        if not self._begins_line(end):
+            return False
+        last, following = self.tokens[end - 1], self.tokens[end]
+        if following in _BULLETS:
+            return True
+        if _ITEM.match(self.text, self._start(end)):
+            return last == ":" or end - first < 4 or bool(_ITEM.match(self.text, self._start(first)))
+        is_heading = end - first <= 12 and last.isalnum() and last.lower() not in FUNCTION_WORDS
+        return is_heading and _opens_sentence(following) and self._begins_line(first)
+
+    def _begins_line(self, place: int) -> bool:
+        gap = self._gap(place)
+        return "\n" in gap or "\r" in gap or not self._start(place)
+
+    def _ends_number(self, first: int, stop: int) -> bool:
+        """Whether the sentence so far only numbers an item or a caption."""
+        number = first + (self.tokens[first] in _CAPTIONS)
+        return stop == number + 1 and self.tokens[stop] == "." and bool(ITEM_NUMBER.fullmatch(self.tokens[number]))
+
+    def _start(self, place: int) -> int:
+        return self.starts[place] - self.base
+
+    def _end(self, place: int) -> int:
+        return self.starts[place] - self.base + len(self.tokens[place])
+
+    def _gap(self, place: int) -> str:
+        """What lies between this token and the one before."""
+        return self.text[self._end(place - 1) if place else 0 : self._start(place)]
+
+
+def _opens_sentence(word: str) -> bool:
+    return word.istitle() and word.lower() in FUNCTION_WORDS
+
+
+def _is_whole_word(word: str, mark: str) -> bool:
+    """Whether `mark` is no part of `word`, as it is of an unlisted abbreviation or of a name such as Yahoo!"""
+    if mark != ".":
+        return not word.istitle()
+    return len(word) > 4 or word in FUNCTION_WORDS or not word.isalpha()
+
 
 LONGEST_SENTENCE = 1_000_000
 """Text that runs past this many characters with no end of a sentence may be cut, so that memory stays flat."""

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 from mxtorch.errors import MxtorchError
 from mxtorch.text.patterns import TOKEN, simplify
-from mxtorch.text.sentence import MOST_TOKENS, Sentence
+from mxtorch.text.sentence import MAX_TOKENS, Sentence
 
 ITEM_NUMBER = re.compile(r"\d{1,2}(?:\.\d{1,2}){0,4}")
 """What numbers an item of a list or a section, without its last full stop."""
@@ -22,8 +22,8 @@ def tokenise(text: str, base: int = 0) -> Sentence:
     >>> tokenise("They won't (ever) leave the U.S.").tokens
     ['They', 'wo', "n't", '(', 'ever', ')', 'leave', 'the', 'U.S', '.']
     """
-    tokens, starts = find_tokens(text, base, MOST_TOKENS + 2)
-    if len(tokens) == MOST_TOKENS + 2:
+    tokens, starts = find_tokens(text, base, MAX_TOKENS + 2)
+    if len(tokens) == MAX_TOKENS + 2:
         tokens[-1] = text[starts[-1] - base :].rstrip()
     return make_sentence(tokens, text, starts, base)
 
@@ -64,7 +64,7 @@ def read_tagged(line: str) -> Sentence:
     (['ate', '1/2', 'and/or'], ['VBD', 'CD', 'CC'])
     """
     tokens, tags = [], []
-    for item in line.split(maxsplit=MOST_TOKENS + 1):
+    for item in line.split(maxsplit=MAX_TOKENS + 1):
         mark = max(item.rfind("/", 0, -1), item.rfind("_", 0, -1))
         if mark < 1:
             raise MxtorchError(f"{item[:40]!r} is not a word with a tag; write each token as word/TAG or word_TAG")

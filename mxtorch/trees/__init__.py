@@ -1,1 +1,1 @@
-"""Trees: reading, writing, normalising, and finding heads. Nothing here imports torch."""
+"""`Tree`, its brackets, heads and drawings. Nothing here imports torch."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
-from mxtorch.text.decoding import display_name, read_lines
+from mxtorch.io.decoding import display_name, read_lines
 from mxtorch.trees.tree import Tree
 
 MAX_DEPTH = 100_000

@@ -1,4 +1,6 @@
-"""Head rules: which child gives a phrase its head word.
+"""Guesses which children are heads from a treebank's counts alone.
+
+Head rules: which child gives a phrase its head word.
 
 A rule ranks each child's label on its own, so the head of an open constituent can be kept up to date as each child
 joins. It is a list of groups of labels, best first:
@@ -13,13 +15,60 @@ that does not name them. A backslash makes a label of a word that would be synta
 
 from __future__ import annotations
 
+import logging
 import tomllib
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.trees.head_inference import infer_preferences
 from mxtorch.trees.tree import Tree
+
+
+class Preference(NamedTuple):
+    labels: list[str]  # the likeliest head first
+    rightmost: bool
+
+
+def infer_preferences(trees: Iterable[Tree]) -> tuple[dict[str, Preference], list[str]]:
+    """Each parent label's preference among its children, and the labels of punctuation, which no parent prefers.
+
+    A head is a child that its parent seldom goes without, and that seldom appears under other parents.
+    """
+    productions: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
+    uses: Counter[str] = Counter()
+    wordless: Counter[str] = Counter()
+    for tree in trees:
+        for node in tree.subtrees():
+            uses[node.label] += 1
+            if node.word is None:
+                productions[node.label][tuple(child.label for child in node.children)] += 1
+            elif not any(map(str.isalnum, node.word)):
+                wordless[node.label] += 1
+    punctuation = {label for label, count in wordless.items() if 2 * count > uses[label]}
+    preferences = {parent: _prefer(productions[parent], uses, punctuation) for parent in sorted(productions)}
+    return preferences, sorted(punctuation)
+
+
+def _prefer(productions: Counter[tuple[str, ...]], uses: Counter[str], punctuation: set[str]) -> Preference:
+    # A phrase has one head, so each phrase has one vote, which its children share.
+    votes: defaultdict[str, float] = defaultdict(float)
+    here: Counter[str] = Counter()
+    for children, count in productions.items():
+        candidates = [child for child in children if child not in punctuation]
+        for child in candidates:
+            votes[child] += count / len(candidates)
+            here[child] += count
+    score = {label: votes[label] / uses[label] for label in votes}
+    labels = sorted(score, key=lambda label: (-score[label], label))
+
+    lean = 0  # how much more often the best child is last than first
+    for children, count in productions.items():
+        if scores := [score[child] for child in children if child in score]:
+            lean += count * ((scores[-1] == max(scores)) - (scores[0] == max(scores)))
+    return Preference(labels, lean > 0)
+
 
 Rank = tuple[int, bool]
 """The lower number wins; between equals the later child wins if the flag is set, and otherwise the earlier."""
@@ -122,3 +171,19 @@ def _spell(label: str) -> str:
     """A label as a rule names it: on one word, as in bracketed text, and never mistaken for syntax."""
     word = "_".join(label.split()) or "_"
     return f"\\{word}" if word in _SYNTAX or word.lower().startswith(("\\", "left", "right")) else word
+
+
+def choose_head_rules(heads: str | dict[str, str], trees: Sequence[Tree]) -> HeadRules:
+    """The rules that a config's key `heads` asks for: a table, a bundled name, `infer` or `auto`."""
+    if isinstance(heads, dict):
+        return HeadRules(heads)
+    if heads == "auto":
+        english = HeadRules.named("english")
+        covered = english.rules.keys()
+        sample = trees[:: len(trees) // 1000 + 1]
+        labels = [node.label for tree in sample for node in tree.subtrees() if not node.is_leaf and node is not tree]
+        heads = "english" if sum(label in covered for label in labels) >= 0.95 * len(labels) else "infer"
+        logging.getLogger("mxtorch").info(
+            "Head rules: %s", "english, since the labels are Penn's" if heads == "english" else "inferred"
+        )
+    return HeadRules.infer(trees) if heads == "infer" else HeadRules.named(heads)

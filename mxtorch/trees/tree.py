@@ -125,7 +125,7 @@ class Tree:
         >>> [(np.text, np.start, np.end, np.head.text, np.parent.label) for np in tree.phrases("NP")]
         [('the dog', 0, 2, 'dog', 'S')]
         """
-        from mxtorch.trees.constituents import find_phrases  # which imports this module
+        from mxtorch.trees.constituents import find_phrases
 
         return find_phrases(self, labels, heads)
 
@@ -139,7 +139,7 @@ class Tree:
 
     def _repr_svg_(self) -> str:
         """The drawing that Jupyter shows."""
-        from mxtorch.trees.drawing import svg  # which imports this module
+        from mxtorch.trees.drawing import svg
 
         return svg(self)
 

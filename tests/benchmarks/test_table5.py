@@ -5,7 +5,7 @@ import pytest
 import table5
 
 from mxtorch import MxtorchError
-from mxtorch.trees.reader import parse_tree
+from mxtorch.treebanks.reader import parse_tree
 
 
 def journal(folder, name="wsj_{:02}01.mrg", sections=range(25)):

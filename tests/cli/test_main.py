@@ -3,10 +3,10 @@ import logging
 
 import pytest
 
-from mxtorch.cli.main import VERBS, main
+from mxtorch.cli.main import COMMANDS, main
 
 
-@pytest.mark.parametrize("verb", VERBS)
+@pytest.mark.parametrize("verb", COMMANDS)
 def test_each_verb_is_listed_and_has_help(capsys, verb):
     for arguments, expected in [([], verb), ([verb], f"usage: mxtorch {verb}")]:
         with pytest.raises(SystemExit, match="0"):

@@ -13,9 +13,9 @@ from xml.etree import ElementTree
 import pytest
 
 from mxtorch.cli.parse import FORMATS, INPUTS
-from mxtorch.core import cells, formats
-from mxtorch.core.pipeline import Job
-from mxtorch.trees.reader import parse_tree
+from mxtorch.pipeline import cells, formats
+from mxtorch.pipeline.streaming import ParseTask
+from mxtorch.treebanks.reader import parse_tree
 
 ARTICLE = "The man saw a dog\nin the park. It barked.\n\nThe café’s cat (not mine) ran.\n"
 LINE = "The man saw a dog ."
@@ -35,7 +35,7 @@ def parse(cli, model, tmp_path):
 @pytest.fixture
 def small_tasks(monkeypatch):
     monkeypatch.setattr("mxtorch.cli.parsing.CHUNK_SIZE", 300)
-    monkeypatch.setattr(Job, "batch_size", lambda self: self.parser and 1)
+    monkeypatch.setattr(ParseTask, "batch_size", lambda self: self.parser and 1)
 
 
 def records(result):
@@ -128,7 +128,7 @@ def test_a_mistake_is_one_line(parse, content, arguments, message):
 
 @pytest.mark.parametrize("mode", ["text", "tokens"])
 def test_bad_rows_can_be_skipped(parse, monkeypatch, mode):
-    monkeypatch.setattr("mxtorch.text.decoding.MAX_LINE", 70_000)
+    monkeypatch.setattr("mxtorch.io.decoding.MAX_LINE", 70_000)
     content = b"One\n" + b"x" * 140_000 + b"\n" + b"y" * 10_001 + b"\n\x81\nTwo\n"
     result = parse(content, "--input", mode, "--on-error", "skip", "--format", "jsonl")
     first, *bad, last = records(result)
@@ -199,7 +199,7 @@ def test_a_workers_error_names_the_line(parse, small_tasks):
 @pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits the patch")
 def test_a_dead_worker_is_a_clear_error(parse, small_tasks, monkeypatch, tmp_path):
     parent = os.getpid()
-    monkeypatch.setattr(Job, "__call__", lambda *_: os.getpid() == parent or os.kill(os.getpid(), signal.SIGKILL))
+    monkeypatch.setattr(ParseTask, "__call__", lambda *_: os.getpid() == parent or os.kill(os.getpid(), signal.SIGKILL))
     status, _, err = parse(f"{LINE}\n" * 50, "--input", "tokens", "--threads", 2, "-o", tmp_path / "out")
     assert (status, err.count("\n"), "killed by signal 9" in err) == (2, 1, True)
     assert not (tmp_path / "out").exists()
@@ -208,7 +208,7 @@ def test_a_dead_worker_is_a_clear_error(parse, small_tasks, monkeypatch, tmp_pat
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_nothing_behind(parse, small_tasks, monkeypatch, tmp_path, number):
-    monkeypatch.setattr("mxtorch.core.pipeline.Pipeline.finish", lambda _: signal.raise_signal(number))
+    monkeypatch.setattr("mxtorch.pipeline.streaming.Pipeline.finish", lambda _: signal.raise_signal(number))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     try:
         status = parse(f"{LINE}\n" * 50, "--input", "tokens", "--threads", 2, "-o", tmp_path / "out.parquet")[0]

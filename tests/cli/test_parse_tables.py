@@ -54,7 +54,7 @@ def rows(parse):
 @pytest.fixture
 def small_tasks(monkeypatch):
     monkeypatch.setattr("mxtorch.cli.parsing.CHUNK_SIZE", 1)
-    monkeypatch.setattr("mxtorch.text.tables.parquet._GROUP_BYTES", 1)
+    monkeypatch.setattr("mxtorch.io.tables.parquet._GROUP_BYTES", 1)
 
 
 FILES = {"csv": as_csv(ROWS), "tsv": as_csv(ROWS, "\t"), "jsonl": as_json(ROWS), "parquet": as_parquet(ROWS)}

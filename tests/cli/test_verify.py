@@ -3,11 +3,11 @@ import math
 import msgspec
 import pytest
 
+from mxtorch.diagnostics import compare_search, verify
 from mxtorch.maxent.gis import GIS
-from mxtorch.ratnaparkhi import beam
-from mxtorch.ratnaparkhi.kernels import selection
-from mxtorch.ratnaparkhi.tables import Tables
-from mxtorch.reference import compare_search, verify
+from mxtorch.parsers.ratnaparkhi import search as beam
+from mxtorch.parsers.ratnaparkhi.grammar import Tables
+from mxtorch.parsers.ratnaparkhi.kernels import selection
 
 
 @pytest.fixture

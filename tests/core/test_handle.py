@@ -11,8 +11,8 @@ import pytest
 import mxtorch
 from mxtorch import MxtorchError, api
 from mxtorch.core import handle
-from mxtorch.core.folder import Stored
 from mxtorch.core.parse import Analysis
+from mxtorch.runtime.storage import ModelState
 
 SENTENCE = "The dog chased the cat."
 
@@ -64,7 +64,7 @@ class Labelling:
         return [[Analysis(["NN"] * len(each), [(self.label, 0, len(each))], None)] for each in sentences]
 
     def store(self):
-        return Stored({"system": "labelling", "label": self.label}, {})
+        return ModelState({"system": "labelling", "label": self.label}, {})
 
 
 def test_any_system_pickles_through_what_it_stores(train_trees, elsewhere, monkeypatch):

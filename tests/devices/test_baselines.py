@@ -5,7 +5,7 @@ import torch
 
 import mxtorch
 from mxtorch.api import run_training
-from tests.baselines.spatter.toy import AWKWARD, BY_HEART
+from tests.parsers.spatter.toy import AWKWARD, BY_HEART
 
 TREES = AWKWARD[:3]
 OVERRIDES = {"spatter": BY_HEART, "collins": {"tagger.overrides": {"features.cutoff": 1, "training.iterations": 5}}}

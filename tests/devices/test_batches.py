@@ -4,14 +4,14 @@ import pytest
 import torch
 
 import mxtorch
-from mxtorch.ratnaparkhi.beam import Trail
-from mxtorch.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.parsers.ratnaparkhi.search import Backpointers
 
 
 @pytest.mark.parametrize("search", ["fast", "default", "paper"])
 def test_operations_and_waits_a_step_do_not_grow_with_the_batch(census, model, dev_trees, monkeypatch, search):
-    parser, steps, extend = mxtorch.load(model, device="cpu"), [], Trail.extend
-    monkeypatch.setattr(Trail, "extend", lambda *arguments: steps.append(1) or extend(*arguments))
+    parser, steps, extend = mxtorch.load(model, device="cpu"), [], Backpointers.extend
+    monkeypatch.setattr(Backpointers, "extend", lambda *arguments: steps.append(1) or extend(*arguments))
 
     def cost(copies):
         steps.clear()

@@ -6,7 +6,7 @@ import torch
 import mxtorch
 from mxtorch.api import run_training
 from tests.devices.test_placement import cuda_kernels
-from tests.reranker import toy
+from tests.parsers.reranker import toy
 
 SMALL = {"training.iterations": 1, "training.uniform_steps": 1, "training.variance": 4, "features.named": 3}
 

@@ -5,8 +5,8 @@ import torch
 
 import mxtorch
 from mxtorch.api import run_training
-from mxtorch.encoders.pretrained import PretrainedEncoder
-from tests.encoders import tiny
+from mxtorch.neural.pretrained import PretrainedEncoder
+from tests.neural import tiny
 
 
 @pytest.fixture(scope="module")

@@ -7,13 +7,13 @@ import torch
 
 import mxtorch
 from mxtorch.maxent.events import Events
-from mxtorch.maxent.store import HOST, Store
+from mxtorch.runtime.spill import HOST, SpillStore
 
 
 def test_the_device_fills_first_and_then_the_host(pretend):
     with pretend:
         events = Events(*torch.ones(4, 10, dtype=torch.uint8, device=pretend.device))
-        store = Store(pretend.device, memory=45, device_memory=90)
+        store = SpillStore(pretend.device, memory=45, device_memory=90)
         fetches, rooms = [], []
         for _ in range(4):
             fetches.append(store.put(events))

@@ -14,7 +14,7 @@ from mxtorch.evaluation.comparison.page import report_page
 from mxtorch.evaluation.comparison.plot import speed_plot
 from mxtorch.evaluation.comparison.tables import Table
 from mxtorch.evaluation.sources import Source
-from mxtorch.trees.reader import parse_tree
+from mxtorch.treebanks.reader import parse_tree
 
 GOLD = "(TOP (S (NP (DT the) (NN tide)) (VP (VBD turned)) (. .)))"
 WRONG = "(TOP (S (DT the) (VP (NN tide) (VBD turned)) (. .)))"

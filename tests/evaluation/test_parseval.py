@@ -5,7 +5,7 @@ import pytest
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation.parseval import count, evaluate
 from mxtorch.evaluation.scores import Counts
-from mxtorch.trees.reader import parse_tree, read_trees
+from mxtorch.treebanks.reader import parse_tree, read_trees
 from mxtorch.trees.tree import Tree
 
 GOLD = "(TOP (S (NP (DT the) (NN cat)) (VP (VBD woke) (PRT (RP up))) (. .)))"

@@ -9,9 +9,9 @@ from contextlib import chdir
 from pathlib import Path
 
 import mxtorch
-from mxtorch.core.config import read_config
-from mxtorch.core.folder import FORMAT
-from tests.encoders import tiny
+from mxtorch.runtime.config import read_config
+from mxtorch.runtime.storage import FORMAT
+from tests.neural import tiny
 
 EXAMPLES = Path(mxtorch.__file__).with_name("examples")
 UNSEEN = ["Zelda's 12 well-fed geese ( all white ) honked , and we left .", "THE DOG SAW A CAT ."]

@@ -7,7 +7,7 @@ import pytest
 
 import mxtorch
 from mxtorch.api import SYSTEMS
-from mxtorch.core.folder import FORMAT
+from mxtorch.runtime.storage import FORMAT
 
 FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/*/parses.jsonl"))
 

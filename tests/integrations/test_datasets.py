@@ -9,10 +9,10 @@ from torch.utils.data import DataLoader
 
 import mxtorch
 from mxtorch import MxtorchError
-from mxtorch.core.cells import Request
 from mxtorch.core.handle import Handle
 from mxtorch.integrations.batches import BatchParser, ParseOptions
 from mxtorch.integrations.datasets import parse_dataset
+from mxtorch.pipeline.cells import Request
 
 datasets = pytest.importorskip("datasets")
 forks = pytest.mark.skipif(sys.platform != "linux", reason="forks")

@@ -12,11 +12,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from mxtorch import MxtorchError
-from mxtorch.core.cells import Request
 from mxtorch.integrations.ray import BatchParser, job, portable
 from mxtorch.integrations.ray.actor import ShardParser
 from mxtorch.integrations.ray.shards import Output, find_shards
-from mxtorch.text.inputs import Reading
+from mxtorch.io.inputs import Reading
+from mxtorch.pipeline.cells import Request
 
 RUN = job._run
 

@@ -5,7 +5,7 @@ import pytest
 import mxtorch
 from mxtorch import MxtorchError
 from mxtorch.integrations.treebanks import read_sources
-from mxtorch.trees.rows import DEV, TRAIN
+from mxtorch.treebanks.tables import DEV, TRAIN
 
 datasets = pytest.importorskip("datasets")
 

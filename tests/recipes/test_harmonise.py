@@ -2,7 +2,7 @@ import pytest
 from harmonise import harmonise
 from hyphens import join_hyphens
 
-from mxtorch.trees.reader import parse_tree
+from mxtorch.treebanks.reader import parse_tree
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from english import main
 from polish import polish
 
 import mxtorch
-from mxtorch.encoders.stepping import FitSettings
-from mxtorch.trees.reader import parse_tree
+from mxtorch.neural.trainer import TrainerSettings
+from mxtorch.treebanks.reader import parse_tree
 
 FILES = {"masc": "fiction/story.mrg", "gum": "GUM_news_dogs.ptb", "craft": "1.tree"}
 
@@ -41,7 +41,7 @@ def test_the_recipe_trains_a_model_with_credits_and_scores_it(treebanks, capsys)
 
 
 def test_polishing_improves_the_network_and_changes_nothing_else(treebanks, tmp_path, monkeypatch):
-    monkeypatch.setattr("polish.COURSE", FitSettings(epochs=4, batch=100, rate=1e-2))
+    monkeypatch.setattr("polish.COURSE", TrainerSettings(epochs=4, batch_size=100, lr=1e-2))
     documents, cpu = read_documents(locate(treebanks), "train"), torch.device("cpu")
     trees = list(training_trees(documents))
     small = {"context.width": 32, "context.hidden": 32, "context.training.epochs": 1, "features.prune": 1e9}

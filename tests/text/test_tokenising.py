@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mxtorch import MxtorchError
-from mxtorch.text.sentence import MOST_CHARACTERS, MOST_TOKENS, check_limits
+from mxtorch.text.sentence import MAX_CHARACTERS, MAX_TOKENS, check_limits
 from mxtorch.text.spelling import normalise_tokens
 from mxtorch.text.tokenising import read_tagged, tokenise
 
@@ -70,16 +70,16 @@ def test_tokens_are_slices_and_nothing_visible_is_lost(text, base):
 
 
 def test_limits():
-    check_limits(tokenise("word " * MOST_TOKENS).tokens)
-    check_limits(["a" * MOST_CHARACTERS] * 2)
+    check_limits(tokenise("word " * MAX_TOKENS).tokens)
+    check_limits(["a" * MAX_CHARACTERS] * 2)
     with pytest.raises(MxtorchError, match=r"begins 'bbb.* over 10,000 characters"):
-        check_limits(["a", "b" * (MOST_CHARACTERS + 1)])
+        check_limits(["a", "b" * (MAX_CHARACTERS + 1)])
 
 
 @pytest.mark.parametrize(("read", "item"), [(tokenise, "1. word "), (read_tagged, "word/NN ")])
 def test_too_long_a_sentence_is_not_cut_to_its_end(read, item):
-    tokens = read(item * 10 * MOST_TOKENS).tokens
-    assert len(tokens) <= MOST_TOKENS + 2
+    tokens = read(item * 10 * MAX_TOKENS).tokens
+    assert len(tokens) <= MAX_TOKENS + 2
     with pytest.raises(MxtorchError, match="over 10,000 tokens"):
         check_limits(tokens)
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import mxtorch
 from mxtorch.errors import MxtorchError
+from mxtorch.treebanks.reader import read_trees
 from mxtorch.trees.heads import HeadRules
-from mxtorch.trees.reader import read_trees
 from mxtorch.trees.tree import Tree
 
 ENGLISH = HeadRules.named("english")

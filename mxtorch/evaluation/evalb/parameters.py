@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.text.decoding import display_name, read_lines
+from mxtorch.io.decoding import display_name, read_lines
 
 # Each keyword with a line that shows its use, and so how many values it takes.
 _EXAMPLES = {

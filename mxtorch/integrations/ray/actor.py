@@ -11,15 +11,15 @@ import pyarrow as pa
 import torch
 
 from mxtorch.api import load
-from mxtorch.core.cells import Request
-from mxtorch.core.results import check_names
 from mxtorch.errors import MxtorchError
 from mxtorch.integrations.batches import BatchParser
 from mxtorch.integrations.ray.shards import Output, Shard
-from mxtorch.text.chunks import Chunk
-from mxtorch.text.inputs import Reading, read_file
-from mxtorch.text.passages import split_passages
-from mxtorch.text.tables.parquet import as_table
+from mxtorch.io.chunks import Chunk
+from mxtorch.io.inputs import Reading, read_file
+from mxtorch.io.passages import split_passages
+from mxtorch.io.tables.parquet import as_table
+from mxtorch.pipeline.cells import Request
+from mxtorch.pipeline.schema import check_names
 
 
 class _Consumer(NamedTuple):

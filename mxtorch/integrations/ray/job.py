@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mxtorch.api import load
-from mxtorch.core.cells import Request, parse_cells
 from mxtorch.core.parser import Parser
-from mxtorch.core.pipeline import Done
-from mxtorch.core.workers import usable_cores
 from mxtorch.errors import MxtorchError
 from mxtorch.integrations.ray.actor import ShardParser
 from mxtorch.integrations.ray.session import session
 from mxtorch.integrations.ray.shards import Output, Shard, find_shards
-from mxtorch.text.inputs import Reading
+from mxtorch.io.inputs import Reading
+from mxtorch.pipeline.cells import Request, parse_cells
+from mxtorch.pipeline.streaming import Done
+from mxtorch.pipeline.workers import usable_cores
 
 _log = logging.getLogger("mxtorch")
 

@@ -18,11 +18,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mxtorch.errors import MxtorchError
-from mxtorch.text.tables.parquet import parquet_writer
-from mxtorch.text.writing import replacing
+from mxtorch.io.tables.parquet import parquet_writer
+from mxtorch.io.writing import replacing
 
 _STAMP = b"mxtorch"  # a key of the schema's metadata
-_MOST_TRIES = 5  # Ray would retry for ever a shard that exhausts every actor's memory
+_MAX_TRIES = 5  # Ray would retry for ever a shard that exhausts every actor's memory
 
 
 class Shard(NamedTuple):
@@ -95,8 +95,8 @@ class Output:
     def writer(self, shard: Shard) -> Iterator[Callable[[pa.Table], None]]:
         tries = self._drafts / hashlib.sha256(shard.name.encode()).hexdigest()
         tries.mkdir(exist_ok=True)
-        if len(list(tries.iterdir())) >= _MOST_TRIES:  # only an actor that dies leaves its draft behind
-            raise MxtorchError(f"{shard.path}: {_MOST_TRIES} actors died on it, perhaps for lack of memory; use fewer")
+        if len(list(tries.iterdir())) >= _MAX_TRIES:  # only an actor that dies leaves its draft behind
+            raise MxtorchError(f"{shard.path}: {_MAX_TRIES} actors died on it, perhaps for lack of memory; use fewer")
         stamp = {_STAMP: json.dumps(self._stamp(shard))}
         with tempfile.TemporaryDirectory(dir=tries) as own:
             draft = Path(own, "shard")

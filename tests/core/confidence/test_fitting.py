@@ -11,12 +11,12 @@ import pytest
 import mxtorch
 from mxtorch import MxtorchError, Parse, Parser, Tree
 from mxtorch.core import handle
-from mxtorch.core.confidence.calibration import Calibrated
-from mxtorch.core.confidence.fitting import calibrate, outcomes
+from mxtorch.core.calibration import calibrate, outcomes
+from mxtorch.core.confidence import Calibrated
 from mxtorch.core.parse import Analysis
 from mxtorch.evaluation.parseval import count
 from mxtorch.text.sentence import Sentence
-from mxtorch.trees.reader import parse_tree
+from mxtorch.treebanks.reader import parse_tree
 
 SENTENCE = "The man saw a dog in the park with a cat."
 

@@ -6,11 +6,10 @@ import pickle
 import pytest
 
 from mxtorch import MxtorchError, Parser
-from mxtorch.core.confidence.calibration import Calibrated, Calibration
-from mxtorch.core.confidence.evidence import Features
-from mxtorch.core.joining import join_parses
+from mxtorch.core.confidence import Calibrated, Calibration, Features
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options
+from mxtorch.pipeline.cells import join_parses
 
 TOKENS, TAGS = ["a", "b", "c", "."], ["NN", "NN", "NN", "."]
 LIST = [

@@ -1,1 +1,0 @@
-"""Other parsers to compare with. Each implements `core.system.System`."""

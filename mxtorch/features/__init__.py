@@ -1,0 +1,1 @@
+"""The lexicon and word clusters, which several parsers share."""

@@ -1,0 +1,67 @@
+"""Input travels in chunks: runs of rows as they were read, cheap to gather and to send to another process."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from mxtorch.errors import MxtorchError
+from mxtorch.io.decoding import Refused
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+CHUNK_SIZE = 500_000
+"""Characters, or about 100,000 words: enough for the parser to fill its batches with sentences of like length."""
+
+ROW_SIZE = 8
+"""What a row counts for beyond its characters, so that a chunk of empty rows has an end too."""
+
+
+@dataclass
+class Chunk:
+    """Consecutive rows of one file."""
+
+    place: str  # with a row's number, says where it is: "reviews.csv, line"
+    numbers: list[int] = field(default_factory=list)
+    cells: list[Any] = field(default_factory=list)  # what to parse in each row
+    records: list[dict[str, Any]] = field(default_factory=list)  # the whole rows of CSV or JSON Lines
+    header: Sequence[str] = ()  # the columns of CSV, which are there even if no row is
+    table: pa.Table | None = None  # the whole rows of Parquet
+    size: int = 0
+
+    def names(self) -> list[str]:
+        """The input's columns."""
+        if self.table is not None:
+            return self.table.column_names
+        return list(self.header or dict.fromkeys(name for record in self.records for name in record))
+
+
+class Gatherer:
+    """Gathers a file's rows into chunks of `size` for `take`. Unless `skip`, a `Refused` is an error."""
+
+    def __init__(self, name: str, take: Callable[[Chunk], None], size: int, skip: bool) -> None:
+        self.name, self.take, self.size, self.skip = name, take, size, skip
+        self.chunk = Chunk(f"{name}, line")
+
+    def add(self, number: int, cell: object, size: int, record: dict[str, Any] | None = None) -> None:
+        if isinstance(cell, Refused) and not self.skip:
+            raise MxtorchError(cell.message)
+        chunk = self.chunk
+        chunk.numbers.append(number)
+        chunk.cells.append(cell)
+        if record is not None:
+            chunk.records.append(record)
+        chunk.size += size + ROW_SIZE
+        if chunk.size >= self.size:
+            self.flush()
+
+    def refusal(self, number: int, cause: str) -> Refused:
+        return Refused(f"{self.name}, line {number}: {cause}")
+
+    def flush(self) -> None:
+        """Hand over the rows so far."""
+        if self.chunk.cells:
+            chunk, self.chunk = self.chunk, Chunk(self.chunk.place, header=self.chunk.header)
+            self.take(chunk)

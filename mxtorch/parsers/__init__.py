@@ -1,0 +1,1 @@
+"""One folder for each parsing system. Each implements `core.system.System`."""

@@ -1,0 +1,164 @@
+"""The encoders behind one call: a batch of sentences in, a vector for each word out.
+
+From the encoder's vectors to logits.
+
+A procedure's first hidden layer sums some words' vectors, each projected for its role, and the embeddings of some
+labels. Every word is projected for every role once, before the search, so in a step that layer is an embedding bag.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, cast
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import dropout, embedding_bag
+
+from mxtorch.features.lexicon import Token, Words
+from mxtorch.maxent.index import PredicateIndex
+from mxtorch.neural.pretrained import PretrainedEncoder, load_weights
+from mxtorch.neural.recurrent import RecurrentEncoder
+from mxtorch.parsers.ratnaparkhi.context.config import SMALL, ContextSettings
+from mxtorch.parsers.ratnaparkhi.features import Atoms, LogitsFn
+from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar
+from mxtorch.parsers.ratnaparkhi.state import LENGTH_BUCKETS
+from mxtorch.parsers.ratnaparkhi.templates import STATES, stable_hash
+from mxtorch.runtime.ragged import Ragged, integers
+from mxtorch.runtime.storage import ModelState
+
+
+class Text(NamedTuple):
+    """A batch in the forms that the two encoders want."""
+
+    sentences: Sequence[Sequence[str]]  # normalised
+    keys: Tensor  # [N, inputs]
+
+
+def input_keys(inputs: Sequence[str], tokens: Token) -> Tensor:
+    """[N, inputs]: these fields of each token, hashed like predicates."""
+    keys = [getattr(tokens, name).long() * stable_hash(name) + stable_hash(f"input {name}") for name in inputs]
+    return torch.stack(keys, 1)
+
+
+class Encoder(nn.Module):
+    """The small encoder, and under it a pretrained one if there is any. Then a word's vector is both of theirs.
+
+    Each value of an input that was common in training has an embedding, and each input has one for all others.
+    """
+
+    def __init__(self, settings: ContextSettings, keys: Tensor, pretrained: PretrainedEncoder | None) -> None:
+        super().__init__()
+        self.index, self.input_dropout, self.pretrained = PredicateIndex(keys), settings.input_dropout, pretrained
+        rows, given = self.index.rows + len(settings.inputs), pretrained.width if pretrained else 0
+        self.encoder = RecurrentEncoder(
+            rows, settings.embedding, settings.width, settings.layers, settings.dropout, given
+        )
+        self.width = settings.width + given
+
+    def forward(self, text: Text) -> Tensor:
+        rows, lengths = self._rows(text.keys), list(map(len, text.sentences))
+        if self.pretrained is None:
+            return self.encoder(rows, lengths)
+        given = _without_ends(self.pretrained(text.sentences), lengths)
+        return torch.cat([self.encoder(rows, lengths, given), given], 1)
+
+    def size(self, words: Sequence[str]) -> int:
+        """What a sentence takes of a training batch."""
+        return self.pretrained.size(words) if self.pretrained else len(words)
+
+    def _rows(self, keys: Tensor) -> Tensor:
+        rows = self.index(keys)
+        known = self.index.knows(rows)
+        if self.training:
+            known &= torch.rand(rows.shape, device=rows.device) >= self.input_dropout
+        return torch.where(known, rows, self.index.rows + torch.arange(rows.shape[1], device=rows.device))
+
+
+def _without_ends(vectors: Tensor, lengths: Sequence[int]) -> Tensor:
+    """A pretrained encoder also gives a vector for each end of each sentence."""
+    owner = Ragged.of(integers(lengths, vectors.device)).owner
+    return vectors.index_select(0, torch.arange(len(owner), device=owner.device) + 2 * owner + 1)
+
+
+class Head(nn.Module):
+    """One procedure's part of the network."""
+
+    def __init__(self, settings: ContextSettings, grammar: Grammar, procedure: str) -> None:
+        super().__init__()
+        words, labels = settings.atoms_of(procedure)
+        self.atoms, self.roles = Atoms(list(STATES[procedure]), words + labels), len(words)
+        self.label_dropout, hidden = settings.label_dropout, settings.hidden
+        # Room for any value that a label can have, and then one that stands for a label dropped in training.
+        self.values = 2 + max(len(grammar.symbols), len(LENGTH_BUCKETS), *map(len, grammar.actions.values()))
+        self.labels = nn.Parameter(torch.randn(len(labels) * self.values, hidden) * 0.1)
+        self.middle, self.output = nn.Linear(hidden, hidden), nn.Linear(hidden, len(grammar.actions[procedure]))
+
+    def forward(self, projected: Tensor, atoms: Tensor) -> Tensor:
+        """The logits [H, A], from the words `projected` [1 + N, R, U] and the hypotheses' `atoms` [H, R + L]."""
+        places, labels = atoms[:, : self.roles], atoms[:, self.roles :]
+        if self.training:
+            dropped = torch.rand(labels.shape, device=labels.device) < self.label_dropout
+            labels = labels.masked_fill(dropped, self.values - 1)
+        column = torch.arange(atoms.shape[1], device=atoms.device)
+        words = torch.add(column[: self.roles], places, alpha=projected.shape[1])
+        labels = torch.add(labels, column[: labels.shape[1]], alpha=self.values)
+        of_words = embedding_bag(words, projected.flatten(0, 1), mode="sum")
+        return self.upper_layers(of_words + embedding_bag(labels, self.labels, mode="sum"))
+
+    def upper_layers(self, hidden: Tensor) -> Tensor:
+        return self.output(self.middle(hidden.relu_()).relu_())
+
+
+class Context(nn.Module):
+    def __init__(self, settings: ContextSettings, grammar: Grammar, reader: Encoder) -> None:
+        super().__init__()
+        self.settings, self.reader = settings, reader
+        self.heads = nn.ModuleDict({name: Head(settings, grammar, name) for name in PROCEDURES})
+        roles = max(self.head(name).roles for name in PROCEDURES)
+        self.projection = nn.Linear(reader.width, roles * settings.hidden, bias=False)
+        self.nothing = nn.Parameter(torch.zeros(1, reader.width))  # the vector of a word that is not there
+
+    def head(self, procedure: str) -> Head:
+        return cast(Head, self.heads[procedure])
+
+    def forward(self, text: Text) -> Tensor:
+        """[1 + N, R, U]: no word, and then each word of the batch, projected for each role."""
+        vectors = dropout(self.reader(text), self.settings.dropout, self.training)
+        return self.projection(torch.cat([self.nothing, vectors])).unflatten(1, (-1, self.settings.hidden))
+
+    def text(self, words: Words) -> Text:
+        return Text(words.sentences, input_keys(self.settings.inputs, words.tokens))
+
+    def evidence(self, words: Words) -> Mapping[str, LogitsFn]:
+        """Read a batch, and give what adds each procedure's logits during its search."""
+        projected = self(self.text(words))
+        return {name: partial(self._add_logits, self.head(name), projected) for name in PROCEDURES}
+
+    def _add_logits(self, head: Head, projected: Tensor, cells: Tensor, state: Tensor, logits: Tensor) -> Tensor:
+        return logits.add_(head(projected, head.atoms(cells, state).T), alpha=self.settings.weight)
+
+    def store(self, half: bool) -> ModelState:
+        """A description and files, to merge into the parser's."""
+        tensors = {name: each.data.half() if half else each.data for name, each in self._own_parameters().items()}
+        description, files = self.reader.pretrained.store() if self.reader.pretrained else ModelState({}, {})
+        return ModelState(description, {"context": tensors | {"keys": self.reader.index.keys}, **files})
+
+    @classmethod
+    def open(cls, settings: ContextSettings, grammar: Grammar, stored: ModelState) -> Context:
+        tensors = stored.tensors["context"]
+        with torch.random.fork_rng([]), torch.device("cpu"):
+            pretrained = None if settings.encoder == SMALL else PretrainedEncoder.open(stored)
+            context = cls(settings, grammar, Encoder(settings, tensors["keys"], pretrained))
+        load_weights(context, context.state_dict() | {name: tensors[name] for name in context._own_parameters()})
+        return context.eval()
+
+    def round_to_half(self) -> None:
+        """Make the weights what they will be once stored in 16 bits."""
+        for parameter in self._own_parameters().values():
+            parameter.data.copy_(parameter.data.half())
+
+    def _own_parameters(self) -> dict[str, nn.Parameter]:
+        """All but those of a pretrained encoder, which stores itself."""
+        return {name: each for name, each in self.named_parameters() if not name.startswith("reader.pretrained.")}

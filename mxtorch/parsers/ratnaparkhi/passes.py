@@ -1,0 +1,199 @@
+"""The three passes over a batch of sentences. Parsing runs them with the search, and training with the gold actions.
+
+What stands between the passes: tags become leaves, and chunk tags become a forest.
+
+From complete derivations to tags and brackets on the host.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+
+from mxtorch.core.parse import Analysis
+from mxtorch.features.lexicon import Token, Words
+from mxtorch.parsers.ratnaparkhi.grammar import Grammar, Tables
+from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations
+from mxtorch.parsers.ratnaparkhi.state import KIND_BITS, MAX_CHILDREN, PRODUCTION_BASE, Arena, Leaf, Node
+from mxtorch.parsers.ratnaparkhi.templates import STATES
+from mxtorch.parsers.ratnaparkhi.transitions import Build, Check, Chunk, Procedure, Tag
+from mxtorch.runtime.ragged import Ragged
+
+Decoder = Callable[[Sequence[Procedure], Beam], Derivations]
+"""Takes the hypotheses at the start of a pass to its end, by applying these procedures in turn."""
+
+
+def run_passes(arena: Arena, tables: Tables, words: Words, drive: Decoder) -> Derivations:
+    """The derivations of the third pass. Those of each pass are the hypotheses with which the next one starts."""
+    tagged = run_tagger(arena, words, drive)
+    leaves = attach_tags(arena, tables, tagged)
+    chunked = drive([Chunk(arena, tables)], _start("chunk", tagged.sentence, tagged.score, leaves))
+    forests = detect_chunks(arena, tables, chunked)
+    third: list[Procedure] = [Build(arena, tables), Check(arena, tables)]
+    return drive(third, _start("build", chunked.sentence, chunked.score, forests))
+
+
+def run_tagger(arena: Arena, words: Words, drive: Decoder) -> Derivations:
+    """The first pass alone."""
+    sentences = Ragged.of(words.lengths)
+    before, after = link(arena.next_addresses(Token, len(sentences.owner)), sentences)
+    tokens = arena.append(words.tokens._replace(initial=(before == 0).int(), prev=before, next=after))
+    sentence = torch.arange(len(words.lengths), device=tokens.device)
+    score = torch.zeros_like(sentence, dtype=torch.float32)
+    return drive([Tag(arena, words.choices)], _start("tag", sentence, score, tokens[sentences.starts]))
+
+
+def _start(procedure: str, sentence: Tensor, score: Tensor, focus: Tensor) -> Beam:
+    state = focus.new_zeros(len(STATES[procedure]), len(focus))
+    state[0] = focus
+    return Beam(sentence, score, state, torch.zeros_like(sentence))
+
+
+def link(addresses: Tensor, sequences: Ragged) -> tuple[Tensor, Tensor]:
+    """The address before and the address after each of `addresses` [N] in its sequence, or 0."""
+    return addresses.roll(1) * (sequences.position > 0), addresses.roll(-1) * (sequences.following > 0)
+
+
+def attach_tags(arena: Arena, tables: Tables, tagged: Derivations) -> Tensor:
+    """Store the leaves of each tag sequence, and give the address [D] of its first."""
+    sequences, tag = tagged.steps, tagged.action + 1
+    addresses = arena.next_addresses(Leaf, len(tag))
+    before, after = link(addresses, sequences)
+    kind = tables.kind.index_select(0, tag)
+    shifts = KIND_BITS * torch.arange(tables.kinds, dtype=torch.int32, device=tag.device)[:, None]
+    flags = (kind >> shifts) & 1  # [kinds, N]
+    remaining = sequences.count_after(flags)
+    passed = (remaining + flags)[:, sequences.starts[sequences.owner]] - remaining - flags
+
+    def packed(counts: Tensor) -> Tensor:
+        return (counts.clamp_max((1 << KIND_BITS) - 1) << shifts).sum(0, dtype=torch.int32)
+
+    marked = kind != 0
+    marks = torch.cat([addresses[marked], addresses.new_zeros(1)])
+    # A leaf that cannot go on with a run is followed by one, which may be empty.
+    runs = Ragged.split((tables.runs.index_select(0, tag) == 0) | (before == 0))
+    leaves = Leaf(
+        token=tagged.focus,
+        word=arena.field(Token, "word", tagged.focus),
+        known=arena.field(Token, "known", tagged.focus),
+        cluster=arena.field(Token, "cluster", tagged.focus),
+        group=arena.field(Token, "group", tagged.focus),
+        tag=tag,
+        position=sequences.position.int(),
+        initial=(before == 0).int(),
+        final=(after == 0).int(),
+        kind=kind,
+        passed=packed(passed),
+        remaining=packed(remaining),
+        mark=marks[marked.cumsum(0)] * (sequences.count_after(marked) > 0),
+        run=runs.count_after(_digits(tag, runs)),
+        edge=addresses.add(runs.following.int(), alpha=len(Leaf._fields)),
+        prev=before,
+        next=after,
+    )
+    return arena.append(leaves)[sequences.starts]
+
+
+def detect_chunks(arena: Arena, tables: Tables, chunked: Derivations) -> Tensor:
+    """Store the forest of each sequence of chunk tags, and give the address [D] of its first tree."""
+    leaves, tag = chunked.focus, arena.field(Leaf, "tag", chunked.focus)
+    opens = tables.chunk_joins[chunked.action] == 0
+    trees = Ragged.split(opens)  # the leaves of each tree
+    forests = Ragged.of(chunked.steps.owner[opens].bincount())  # the trees of each forest
+    chunk_label = tables.chunk_label[chunked.action]  # [N]
+    phrase = chunk_label[opens] != 0
+    label = torch.where(phrase, chunk_label[opens], tag[opens])
+    words = trees.lengths.int()
+    _, after = link(arena.next_addresses(Node, len(label)), forests)
+    zero = torch.zeros_like(label)
+    nodes = Node._make([zero] * len(Node._fields))._replace(
+        label=label,
+        head=leaves[trees.starts + _head_positions(tables.head_priority(chunk_label, tag), trees)],
+        first=leaves[opens],
+        last=leaves[trees.starts + trees.lengths - 1],
+        production=_productions(tag, trees) * phrase,
+        children=words.clamp_max(MAX_CHILDREN) * phrase,
+        words=words,
+        length=tables.bucket(words),
+        kind=tables.kind[label],
+        holds=_kinds_held(tables.kind[tag], trees) * phrase,
+        next=after,
+        # A constituent that starts on a word must take in a phrase before it can close.
+        startable=torch.where(phrase, (after != 0) | (tables.unary_limit > 0), forests.count_after(phrase) > 0).int(),
+        phrase=phrase.int(),
+    )
+    return arena.append(nodes)[forests.starts]
+
+
+def _head_positions(priority: Tensor, trees: Ragged) -> Tensor:
+    """Where each tree's leaf of the highest `priority` [N] stands: of equals, the last if that is odd, or the first."""
+    low = (1 << 32) - 1
+    bids = (priority.long() << 32) + torch.where((priority & 1).bool(), trees.position, low - trees.position)
+    best = torch.zeros_like(trees.lengths).scatter_reduce_(0, trees.owner, bids, "amax")
+    return torch.where(((best >> 32) & 1).bool(), best & low, low - (best & low))
+
+
+def _productions(tag: Tensor, trees: Ragged) -> Tensor:
+    return tag.new_zeros(len(trees.lengths)).index_add_(0, trees.owner, _digits(tag, trees))
+
+
+def _digits(tag: Tensor, sequences: Ragged) -> Tensor:
+    """[N]: what each `tag` adds to the hash of its sequence."""
+    powers = tag.new_full((int(sequences.lengths.max()),), PRODUCTION_BASE)
+    powers[0] = 1
+    return tag * powers.cumprod(0).int().index_select(0, sequences.following)
+
+
+def _kinds_held(kind: Tensor, trees: Ragged) -> Tensor:
+    """The bitwise or of `kind` [N] over each tree. Torch has no such reduction, so this takes each bit's maximum."""
+    marked = kind.nonzero()[:, 0]
+    bits = 1 << KIND_BITS * torch.arange(31 // KIND_BITS, dtype=torch.int32, device=kind.device)
+    held = kind.new_zeros(len(trees.lengths), len(bits))
+    held.scatter_reduce_(0, trees.owner[marked, None].expand(-1, len(bits)), kind[marked, None] & bits, "amax")
+    return held.sum(1, dtype=torch.int32)
+
+
+def read_analyses(arena: Arena, grammar: Grammar, built: Derivations) -> list[list[Analysis]]:
+    """Each sentence's parses, best first. Every tree below the root was the current tree of exactly one BUILD step."""
+    is_build = (built.steps.position & 1) == 0
+    # Backwards, a parent comes before its children; a stable sort by start then puts parents first, left to right.
+    trees, owner = built.focus[is_build].flip(0), built.steps.owner[is_build].flip(0)
+    is_phrase = arena.field(Node, "phrase", trees) != 0
+    trees, owner = trees[is_phrase], owner[is_phrase]
+    start = arena.field(Leaf, "position", arena.field(Node, "first", trees))
+    order = start.add(owner, alpha=1 << 32).argsort(stable=True)
+    trees, start = trees[order], start[order]
+    end = start + arena.field(Node, "words", trees)
+    labels = _names(grammar, arena.field(Node, "label", trees))
+    brackets = list(zip(labels, start.tolist(), end.tolist(), strict=True))
+
+    leaves, addresses = _leaves(arena, built)
+    tags = _names(grammar, arena.field(Leaf, "tag", addresses))
+
+    analyses: list[list[Analysis]] = [[] for _ in range(int(built.sentence[-1]) + 1)]
+    for sentence, score, words, phrases in zip(
+        built.sentence.tolist(),
+        built.score.tolist(),
+        _slices(leaves.lengths),
+        _slices(owner.bincount(minlength=len(built.sentence))),
+        strict=True,
+    ):
+        analyses[sentence].append(Analysis(tags[words], brackets[phrases], score))
+    return analyses
+
+
+def _leaves(arena: Arena, built: Derivations) -> tuple[Ragged, Tensor]:
+    """The leaves of each derivation, which lie side by side in the arena."""
+    first = arena.field(Node, "first", built.focus[built.steps.starts])
+    last = arena.field(Node, "last", built.focus[built.steps.starts + built.steps.lengths - 1])
+    leaves = Ragged.of(arena.field(Leaf, "position", last) + 1)
+    return leaves, first[leaves.owner] + leaves.position * len(Leaf._fields)
+
+
+def _names(grammar: Grammar, symbols: Tensor) -> list[str]:
+    return list(map(grammar.symbols.__getitem__, symbols.tolist()))
+
+
+def _slices(lengths: Tensor) -> list[slice]:
+    return [slice(start, end) for start, end in pairwise([0, *torch.cumsum(lengths, 0).tolist()])]

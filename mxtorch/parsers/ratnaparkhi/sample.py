@@ -1,0 +1,158 @@
+"""The training samples of the four models, made by replaying gold derivations through the passes that parse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, chain, cycle, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mxtorch.features.lexicon import Integers, Lexicon, Words
+from mxtorch.maxent.counting import KeyCounter
+from mxtorch.maxent.events import Events, Sample
+from mxtorch.maxent.index import PredicateIndex
+from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar
+from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.parsers.ratnaparkhi.oracle import Derivation
+from mxtorch.parsers.ratnaparkhi.passes import run_passes
+from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations
+from mxtorch.parsers.ratnaparkhi.state import Arena
+from mxtorch.parsers.ratnaparkhi.transitions import Procedure
+from mxtorch.runtime.batching import fill
+from mxtorch.runtime.distributed import ProcessGroup
+from mxtorch.runtime.ragged import Ragged, integers
+from mxtorch.runtime.spill import SpillStore
+
+_BATCH_WORDS = 50_000
+
+
+class DerivedSentence(NamedTuple):
+    tokens: list[str]
+    derivation: Derivation
+
+
+class GoldSteps(NamedTuple):
+    """Some decisions of one procedure."""
+
+    procedure: Procedure
+    state: Tensor  # [parts, E]
+    action: Tensor  # [E]
+    legal: Tensor  # [E, A]
+
+
+class Replayed(NamedTuple):
+    """A batch of sentences, and each procedure's decisions in their gold derivations."""
+
+    words: Words
+    decisions: list[GoldSteps]
+
+
+def tag_numbers(grammar: Grammar, examples: Iterable[DerivedSentence]) -> Integers:
+    tags = chain.from_iterable(example.derivation.tags for example in examples)
+    return np.fromiter(map(grammar.tag_symbols.__getitem__, tags), np.int32) - 1
+
+
+def collect_events(
+    parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], group: ProcessGroup
+) -> dict[str, tuple[PredicateIndex, Sample]]:
+    """Each procedure's predicates, and this rank's events. Replaying twice spares holding their 64-bit keys."""
+    how, shard = parser.settings.training, _shard(parser, examples, group)
+    store = SpillStore(parser.device, how.memory * 1e9, how.device_memory and how.device_memory * 1e9)
+    counters = {name: KeyCounter(store, group) for name in PROCEDURES}
+    for name, keys, _, _ in _keyed(parser, examples, shard):
+        counters[name].add(keys)
+    indexes = {
+        name: PredicateIndex(counters.pop(name).frequent(parser.settings.features.cutoff)) for name in PROCEDURES
+    }
+    samples = {name: Sample(len(parser.grammar.actions[name]), store, group) for name in PROCEDURES}
+    for name, *decisions in _keyed(parser, examples, shard):
+        samples[name].add(Events.of(indexes[name], *decisions))
+    return {name: (indexes[name], samples[name]) for name in PROCEDURES}
+
+
+def _shard(parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], group: ProcessGroup) -> range:
+    """The examples that this rank replays: about its share of the words."""
+    words = [0, *accumulate(len(example.tokens) for example in examples)]
+    cuts: Sequence[int] = range(len(examples) + 1)
+    if parser.settings.training.optimizer == "adagrad":
+        # The order of the events matters to it, and stays that of a single process if no batch is cut.
+        cuts = [0, *(batch[-1] + 1 for fold in _folds(parser, examples) for batch in _batches(examples, fold))]
+
+    def cut(rank: int) -> int:
+        return min(cuts, key=lambda place: abs(words[place] - words[-1] * rank / group.size))
+
+    return range(cut(group.rank), cut(group.rank + 1))
+
+
+def _folds(parser: RatnaparkhiParser, examples: Sequence[DerivedSentence]) -> list[range]:
+    folds = parser.settings.lexicon.folds
+    return [range(*ends) for ends in pairwise(len(examples) * fold // folds for fold in range(folds + 1))]
+
+
+def _batches(examples: Sequence[DerivedSentence], places: range) -> Iterator[list[int]]:
+    return fill(places, _BATCH_WORDS, lambda place: len(examples[place].tokens))
+
+
+def _keyed(
+    parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], shard: range
+) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
+    """GoldSteps, with the procedure's name and the keys [E, T] of their predicates in place of their states."""
+    for replayed in replays(parser, examples, shard):
+        for procedure, state, action, legal in replayed.decisions:
+            keys = parser.predicates[procedure.name].for_training(procedure.arena.cells, state)
+            yield procedure.name, keys.T.contiguous(), action, legal
+
+
+def replays(parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], shard: range) -> Iterator[Replayed]:
+    for fold in _folds(parser, examples):
+        own, lexicon = range(max(fold.start, shard.start), min(fold.stop, shard.stop)), parser.lexicon
+        if own and parser.settings.lexicon.folds > 1:
+            # A word is then as new to the lexicon as it would be in a new document, so the models learn how far to
+            # trust what the lexicon says. The whole fold is left out, whichever ranks replay it.
+            hidden = examples[fold.start : fold.stop]
+            lexicon = lexicon.without([example.tokens for example in hidden], tag_numbers(parser.grammar, hidden))
+        for batch in _batches(examples, own):
+            yield replay(parser, lexicon, [examples[place] for place in batch])
+
+
+def replay(parser: RatnaparkhiParser, lexicon: Lexicon, examples: Sequence[DerivedSentence]) -> Replayed:
+    """The decisions in which there was a choice. A forced move has probability 1, and nothing to teach."""
+    words = lexicon.encode([example.tokens for example in examples], None, parser.device)
+    # TAG learns against all tags, since a rare word may take any. Only the search uses the tag dictionary.
+    words.choices.zero_()
+    arena, gold = Arena(parser.device), _Gold(parser.grammar, examples)
+    run_passes(arena, parser.tables, words, gold)
+    decisions = []
+    for procedure, steps in gold.steps.items():
+        state, action = (torch.cat(column, -1) for column in zip(*steps, strict=True))
+        legal = procedure.mask(state) == 0
+        choice = legal.sum(1) > 1
+        decisions.append(GoldSteps(procedure, state[:, choice], action[choice], legal[choice]))
+    return Replayed(words, decisions)
+
+
+class _Gold:
+    """A driver for `run_passes` that takes the gold action at each step, and keeps the states that it was in."""
+
+    def __init__(self, grammar: Grammar, examples: Sequence[DerivedSentence]) -> None:
+        self.grammar = grammar
+        self.passes = zip(*(example.derivation for example in examples), strict=True)
+        self.steps: dict[Procedure, list[tuple[Tensor, Tensor]]] = {}
+
+    def __call__(self, procedures: Sequence[Procedure], beam: Beam) -> Derivations:
+        derivations, state = next(self.passes), beam.state
+        numbers = {action: n for each in procedures for n, action in enumerate(self.grammar.actions[each.name])}
+        gold = integers([numbers[action] for actions in derivations for action in actions], state.device)
+        steps = Ragged.of(integers([len(actions) for actions in derivations], state.device))
+        focus, places = torch.zeros_like(gold), steps.starts
+        # One step more than the longest derivation, so that CHECK is on record even if it never runs.
+        for _, procedure in zip(range(max(map(len, derivations)) + 1), cycle(procedures)):
+            action, focus[places] = gold[places], state[0]
+            self.steps.setdefault(procedure, []).append((state, action))
+            state = procedure.apply(state, action)
+            live = state[0].nonzero()[:, 0]
+            state, places = state.index_select(1, live), places[live] + 1
+        return Derivations(beam.sentence, beam.score, steps, focus, gold)

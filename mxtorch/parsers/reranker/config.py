@@ -1,0 +1,112 @@
+"""The keys of a config for the reranker. docs/reranker.md explains each."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from mxtorch.core.parser import MAX_HYPOTHESES
+from mxtorch.core.system import Options
+from mxtorch.errors import MxtorchError, suggest
+from mxtorch.features.lexicon import LexiconSettings
+from mxtorch.parsers.reranker.templates import Anchor, Family, read_family
+from mxtorch.runtime.config import Count, Natural, Positive, Section, check_heads, check_searches
+from mxtorch.trees.heads import HeadRules
+
+Hypotheses = Annotated[int, Meta(ge=1, le=MAX_HYPOTHESES)]
+Weight = Annotated[float, Meta(ge=0, le=1e6)]
+
+
+class SearchSettings(Section, frozen=True):
+    nbest: Hypotheses  # N
+    base: str = "default"  # one of the base's presets
+    beam: Hypotheses | None = None  # in place of that preset's
+
+    def options(self, beam: int | None = None) -> Options:
+        """What the base parser is asked for."""
+        return Options(self.base, beam or self.beam, self.nbest)
+
+
+class ListSettings(Section, frozen=True):
+    folds: Annotated[int, Meta(ge=2)] = 4
+    search: str = "default"  # the preset that makes them
+    cache: str | None = None  # a folder that keeps the lists and the base parser for other runs
+    tag_cost: Weight = 1.0  # of a wrong tag, where a missing or a wrong bracket costs 1
+
+
+class WordSettings(Section, frozen=True):
+    known: Count = 1  # a word seen fewer times stands for its shape
+    clusters: Natural = 0
+    groups: Natural = 0
+
+    def lexicon(self) -> LexiconSettings:
+        return LexiconSettings(known=self.known, clusters=self.clusters, groups=self.groups)
+
+
+class Kinds(Section, frozen=True):
+    """The tags and labels that play these parts."""
+
+    conjunction: list[str] = field(default_factory=list)
+    comma: list[str] = field(default_factory=list)
+    verb: list[str] = field(default_factory=list)
+    opening: list[str] = field(default_factory=list)
+    closing: list[str] = field(default_factory=list)
+
+
+class FeatureSettings(Section, frozen=True):
+    cutoff: Count = 5  # the fewest lists within which a feature must vary
+    binary: bool = False  # whether a tree has the pattern, and not how many times
+    prune: Weight = 0.0  # after training, drop the weights that are smaller
+    named: Natural = 500  # how many of the heaviest are spelt out in model.json
+
+
+class TrainingSettings(Section, frozen=True):
+    optimizer: Literal["adagrad", "gis"] = "adagrad"
+    iterations: Count = 5  # AdaGrad's epochs, or the blocks of features that GIS selects
+    batch_size: Count = 32  # sentences
+    seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
+    memory: Weight = 4.0  # gigabytes for the features of the lists; the rest go to a temporary file
+    lr: Positive = 0.05  # AdaGrad, as are the next two
+    variance: Positive | None = None
+    margin: Weight = 0.0
+    block: Count = 25  # GIS, as is the rest: the features added in an iteration
+    steps: Count = 5  # of GIS, after each block
+    uniform_steps: Natural = 0  # of GIS, that finally estimate the weights anew with a uniform q
+
+
+class RerankerSettings(Section, frozen=True):
+    system: Literal["reranker"]
+    base: str
+    templates: dict[Anchor, dict[str, list[str]]]
+    search: dict[str, SearchSettings]
+    overrides: dict[str, Any] = field(default_factory=dict)  # of the base's config
+    credits: list[str] = field(default_factory=list)
+    heads: str | dict[str, str] = "auto"
+    content_heads: dict[str, str] = field(default_factory=dict)  # laid over `heads`
+    kinds: Kinds = field(default_factory=Kinds)
+    lists: ListSettings = field(default_factory=ListSettings)
+    words: WordSettings = field(default_factory=WordSettings)
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    training: TrainingSettings = field(default_factory=TrainingSettings)
+
+    def __post_init__(self) -> None:
+        check_searches(self.search)
+        if self.lists.search not in self.search:
+            raise MxtorchError(f"lists.search names no search; {suggest(self.lists.search, self.search)}")
+        if not self.families():
+            raise MxtorchError("there are no templates; add a list of them to a table such as [templates.phrase]")
+        if self.training.optimizer == "gis" and not self.features.binary:
+            raise MxtorchError("GIS selects among binary features only; set features.binary to true")
+        HeadRules(self.content_heads)
+        check_heads(self.heads)
+
+    def families(self) -> list[Family]:
+        """Binary templates stand alone, so that a part is one feature and can be counted once in a candidate."""
+        families = [
+            read_family(anchor, name, lines)
+            for anchor, named in self.templates.items()
+            for name, lines in named.items()
+            if lines
+        ]
+        if self.features.binary:
+            return [Family(anchor, [template]) for anchor, templates in families for template in templates]
+        return families

@@ -1,0 +1,124 @@
+"""The trained reranker: a base parser, and one weight for each feature of a whole tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import msgspec
+import torch
+from torch import Tensor
+
+from mxtorch.core.parse import Analysis
+from mxtorch.core.system import Options, System
+from mxtorch.features.lexicon import Lexicon, Sentences
+from mxtorch.maxent.layer import MaxentLayer
+from mxtorch.parsers.reranker.base import Systems, open_base, store_base
+from mxtorch.parsers.reranker.config import RerankerSettings
+from mxtorch.parsers.reranker.forest import Forest
+from mxtorch.parsers.reranker.lists import Lists, log_softmax, sums
+from mxtorch.parsers.reranker.parts import extract
+from mxtorch.parsers.reranker.vocabulary import Vocabulary
+from mxtorch.runtime.batching import fill
+from mxtorch.runtime.config import validate
+from mxtorch.runtime.storage import ModelState
+
+# Words × candidates that are scored at a time. A CPU wants their fields in its cache.
+_CPU_BUDGET, _GPU_BUDGET = 100_000, 2_000_000
+
+
+@dataclass(eq=False)
+class Reranker:
+    """Implements `core.system.System`. A tree's score is (1 + `base_weight`) · log q + Σ λ f."""
+
+    settings: RerankerSettings
+    base: System
+    vocabulary: Vocabulary
+    layer: MaxentLayer  # of one action
+    base_weight: float
+    features: Sequence[str]  # the heaviest, each with its weight, for people to read
+    data: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        self._families = self.settings.families()
+
+    @property
+    def searches(self) -> Collection[str]:
+        return self.settings.search.keys()
+
+    @property
+    def tags(self) -> Collection[str]:
+        return self.base.tags
+
+    def batch_words(self, options: Options) -> int:
+        return self.base.batch_words(self._base_options(options))
+
+    def parse(
+        self, sentences: Sentences, tags: Sequence[Sequence[str] | None], options: Options
+    ) -> list[list[Analysis]]:
+        """The preset alone says how long the lists are, so `nbest` cannot change which parse is first."""
+        found = self.base.parse(sentences, tags, self._base_options(options))
+        return [analyses[: options.nbest] for analyses in self.rerank(sentences, found)]
+
+    @torch.inference_mode()
+    def rerank(self, sentences: Sentences, found: Sequence[Sequence[Analysis]]) -> list[list[Analysis]]:
+        """Each list, best first, with this model's log-probabilities. A tie keeps the base's order."""
+        budget = _CPU_BUDGET if self.vocabulary.device.type == "cpu" else _GPU_BUDGET
+        reranked = []
+        for batch in fill(zip(sentences, found, strict=True), budget, lambda pair: len(pair[0]) * len(pair[1])):
+            tokens, lists = zip(*batch, strict=True)
+            forest = Forest(
+                Lists.of(lists, self.vocabulary.numbers).to(self.vocabulary.device), tokens, self.vocabulary
+            )
+            log_probs = iter(log_softmax(self.scores(forest).double(), forest.candidates).tolist())
+            reranked += [_ranked(analyses, list(islice(log_probs, len(analyses)))) for analyses in lists]
+        return reranked
+
+    def scores(self, forest: Forest) -> Tensor:
+        """[C]: one embedding bag scores the parts of all candidates, and each candidate is the sum of its parts."""
+        keys, sizes, _, part, candidate = extract(forest, self._families, self.settings.features.binary)
+        of_parts = self.layer(self.layer.index(keys), sizes.cumsum(0) - sizes)[:, 0]
+        log_prob = forest.lists.log_prob
+        return (1 + self.base_weight) * log_prob + sums(of_parts.index_select(0, part), candidate, len(log_prob))
+
+    def store(self) -> ModelState:
+        base = store_base(self.base)
+        config = msgspec.to_builtins(self.settings)
+        del config["lists"]["cache"]  # a place on one machine
+        description = {
+            "system": self.settings.system,
+            "data": self.data,
+            "config": config,
+            "symbols": self.vocabulary.symbols,
+            "heads": self.vocabulary.heads,
+            "base_weight": self.base_weight,
+            "features": self.features,
+        }
+        tensors = {"lexicon": self.vocabulary.lexicon.pack(), "weights": self.layer.pack()}
+        return ModelState({**description, **base.description}, {**tensors, **base.tensors})
+
+    @classmethod
+    def open(cls, systems: Systems, stored: ModelState, device: torch.device) -> Reranker:
+        description, tensors = stored
+        settings = validate(description["config"], RerankerSettings, "config")
+        symbols = msgspec.convert(description["symbols"], list[str])
+        lexicon = Lexicon.unpack(settings.words.lexicon(), tensors["lexicon"], 1 + len(symbols))
+        vocabulary = Vocabulary(
+            settings, symbols, msgspec.convert(description["heads"], dict[str, str]), lexicon, device
+        )
+        layer = MaxentLayer.unpack(tensors["weights"], 1).to(device)
+        if not math.isfinite(base_weight := description["base_weight"]):
+            raise ValueError("the weight of the base is out of range")
+        base = open_base(systems, stored, device)
+        return cls(settings, base, vocabulary, layer, base_weight, description["features"], description["data"])
+
+    def _base_options(self, options: Options) -> Options:
+        return self.settings.search[options.search].options(options.beam)
+
+
+def _ranked(analyses: Sequence[Analysis], log_probs: Sequence[float]) -> list[Analysis]:
+    order = sorted(range(len(analyses)), key=log_probs.__getitem__, reverse=True)
+    return [analyses[n]._replace(log_prob=None if analyses[n].fallback else log_probs[n]) for n in order]

@@ -1,0 +1,1 @@
+"""Rows in, rows out: the result schema, output formats, streaming and worker processes."""

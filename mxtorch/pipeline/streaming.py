@@ -1,0 +1,140 @@
+"""The middle of `mxtorch parse`: chunks of input → (tokenise, parse, render) → pieces of output, in order.
+
+The work is cut into the same tasks however many processes share it, so the output does not depend on their number.
+"""
+
+from __future__ import annotations
+
+import gc
+from bisect import bisect_right
+from collections.abc import Callable
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mxtorch.core.parse import Parse
+from mxtorch.io.chunks import Chunk
+from mxtorch.io.decoding import Refused
+from mxtorch.io.passages import split_passages
+from mxtorch.pipeline.cells import Request, parse_cells
+from mxtorch.pipeline.formats import FORMATS
+from mxtorch.pipeline.schema import check_names
+from mxtorch.pipeline.workers import Workers
+from mxtorch.runtime.collector import paused_collector
+
+if TYPE_CHECKING:
+    from mxtorch.core.parser import Parser
+
+_WORD = 5  # characters
+
+
+class Done(NamedTuple):
+    """What a task gave."""
+
+    pieces: list[Any]  # for the format's writer
+    rows: int
+    fallbacks: int
+    errors: list[str]
+
+
+def batch_size(parser: Parser, request: Request) -> int:
+    """The characters in one of the parser's batches. Refuses options that the model does not take."""
+    return _WORD * parser._system.batch_words(parser._options(request.search, request.beam, request.nbest or 1))
+
+
+class ParseTask:
+    """The work on one task, a list of chunks. `load` gives the parser, in each process that has not inherited it."""
+
+    def __init__(self, load: Callable[[], Parser], request: Request, format_name: str) -> None:
+        self._load, self.request, self.format_name = load, request, format_name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ParseTask, (self._load, self.request, self.format_name)
+
+    @cached_property
+    def parser(self) -> Parser:
+        with paused_collector():
+            parser = self._load()
+            gc.freeze()  # torch and the model are here for good, so the collector need not look at them again
+        return parser
+
+    def batch_size(self) -> int:
+        return batch_size(self.parser, self.request)
+
+    def __call__(self, chunks: list[Chunk]) -> Done:
+        with paused_collector():
+            return self._run(list(map(split_passages, chunks)))
+
+    def _run(self, chunks: list[Chunk]) -> Done:
+        starts = [0, *accumulate(len(chunk.cells) for chunk in chunks)]
+
+        def where(index: int) -> str:
+            place = bisect_right(starts, index) - 1
+            return f"{chunks[place].place} {chunks[place].numbers[index - starts[place]]}"
+
+        outcomes = parse_cells(self.parser, [cell for chunk in chunks for cell in chunk.cells], self.request, where)
+        render = FORMATS[self.format_name].render
+        return Done(
+            [
+                render(chunk, outcomes[start:end], self.request)
+                for chunk, (start, end) in zip(chunks, pairwise(starts), strict=True)
+            ],
+            len(outcomes),
+            sum(outcome.fallback for outcome in outcomes if isinstance(outcome, Parse)),
+            [outcome.message for outcome in outcomes if isinstance(outcome, Refused)],
+        )
+
+
+class Pipeline:
+    """Takes chunks, runs `job` on tasks of at least `size` characters, and has `deliver` write what it gives.
+
+    `processes` says how many may share the work. It is asked, and they are started, once a whole task has arrived.
+    """
+
+    def __init__(
+        self, job: ParseTask, size: int, processes: Callable[[], int], deliver: Callable[[Done], None]
+    ) -> None:
+        self._job, self._size, self._processes, self._deliver = job, size, processes, deliver
+        self._workers: Workers[list[Chunk], Done] | None = None
+        self._held: list[Chunk] = []
+        self._held_size = 0
+
+    @cached_property
+    def _task_size(self) -> int:
+        return max(self._size, self._job.batch_size())
+
+    def take(self, chunk: Chunk) -> None:
+        if FORMATS[self._job.format_name].is_table:
+            check_names(chunk.names(), self._job.request, chunk.place.rpartition(", ")[0])
+        else:
+            chunk.records = []
+        self._held.append(chunk)
+        self._held_size += chunk.size
+        if self._held_size >= self._task_size:
+            if not self._workers and (count := self._processes()) > 1:
+                self._workers = Workers(self._job, count, self._deliver)
+            self._run_held()
+
+    def pause(self) -> None:
+        """Answer what has come. The first pause also loads the model, while a person is still typing."""
+        _ = self._task_size
+        self._run_held()
+        if self._workers:
+            self._workers.collect(wait=False)
+
+    def finish(self) -> None:
+        self._run_held()
+        if self._workers:
+            self._workers.collect(wait=True)
+
+    def close(self) -> None:
+        if self._workers:
+            self._workers.stop()
+        gc.unfreeze()
+
+    def _run_held(self) -> None:
+        task, self._held, self._held_size = self._held, [], 0
+        if task and self._workers:
+            self._workers.submit(task)
+        elif task:
+            self._deliver(self._job(task))

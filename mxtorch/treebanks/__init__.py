@@ -1,0 +1,1 @@
+"""Reading treebank files in their dialects, and downloading them. Nothing here imports torch."""

@@ -1,0 +1,36 @@
+import pytest
+
+from mxtorch.io.chunks import Gatherer
+from mxtorch.io.passages import Cutter, split_passages
+from mxtorch.text.splitting import split_sentences
+
+SENTENCES = ["Dr. Lee paid $3.50 in the U.S. today.", 'She said, "Why?"', "It rained" + " and rained" * 40 + "."]
+
+
+def cut(lines, size, pausing=False):
+    chunks = []
+    rows = Gatherer("in", chunks.append, size, skip=False)
+    cutter = Cutter(rows, typed=False)
+    for line in lines:
+        cutter.add(line)
+        if pausing:
+            cutter.pause()
+    cutter.finish()
+    rows.flush()
+    return list(map(split_passages, chunks))
+
+
+@pytest.mark.parametrize("size", [150, 700, 3000])
+@pytest.mark.parametrize("between", [" ", "\n", "\n\n"])
+def test_where_the_text_is_cut_does_not_matter(size, between):
+    text = between.join(SENTENCES * 15)
+    chunks = cut(text.split("\n"), size)
+    assert len(chunks) > 2
+    assert [cell for chunk in chunks for cell in chunk.cells] == (expected := split_sentences(text))
+    assert [n for chunk in chunks for n in chunk.numbers] == [text.count("\n", 0, each.base) + 1 for each in expected]
+
+
+def test_a_pause_does_not_end_an_unfinished_sentence():
+    lines = ["It rained. We met", "with Dr.", "Lee.", "He left."]
+    (chunk,) = cut(lines, 1000, pausing=True)
+    assert [cell.text for cell in chunk.cells] == ["It rained.", "We met\nwith Dr.\nLee.", "He left."]

@@ -1,0 +1,45 @@
+import json
+
+import numpy as np
+import pytest
+
+from mxtorch import MxtorchError
+from mxtorch.pipeline.cells import Request
+from mxtorch.pipeline.schema import arrow_schema, result_columns, to_arrow
+
+CELLS = ["The man ran. A dog barked.", None, np.array(["a", "dog"]), " ", float("nan"), 7]
+
+
+def test_the_schema_never_changes():
+    spans = "label: string, start: int64, end: int64, start_char: int64, end_char: int64, text: string"
+    assert {field.name: str(field.type) for field in arrow_schema(Request(nbest=2, skip_errors=True))} == {
+        "tokens": "list<item: string>",
+        "offsets": "list<item: list<item: int64>>",
+        "tags": "list<item: string>",
+        "tree": "string",
+        "spans": f"list<item: struct<{spans}>>",
+        "log_prob": "double",
+        "fallback": "bool",
+        "nbest": "list<item: struct<tree: string, log_prob: double>>",
+        "error": "string",
+    }
+
+
+def test_columns_are_aligned_and_alike_in_json_and_arrow(parser):
+    request = Request(nbest=2, skip_errors=True, prefix="p_")
+    columns = result_columns(parser, CELLS, request)
+    assert [tokens and len(tokens) for tokens in columns["p_tokens"]] == [8, None, 2, [], None, None]
+    assert [error and error[:6] for error in columns["p_error"]] == [None] * 5 + ["row 6:"]
+    assert columns["p_nbest"][0][0] == {"tree": columns["p_tree"][0], "log_prob": columns["p_log_prob"][0]}
+    assert to_arrow(columns, request).to_pydict() == json.loads(json.dumps(columns))
+
+
+def test_a_cell_is_sentences_or_one_sentence(parser):
+    whole = result_columns(parser, CELLS[:1], Request())
+    assert whole["log_prob"] == [pytest.approx(sum(parse.log_prob for parse in parser.parse_text(CELLS[0])))]
+    assert result_columns(parser, CELLS[:1], Request("lines"))["tree"] == [str(parser.parse(CELLS[0]))]
+
+
+def test_a_bad_cell_is_named(parser):
+    with pytest.raises(MxtorchError, match="row 6: the cell holds 7"):
+        result_columns(parser, CELLS, Request())

@@ -1,0 +1,30 @@
+import tempfile
+
+import pytest
+import torch
+
+from mxtorch import MxtorchError
+from mxtorch.runtime.spill import HOST, SpillStore
+
+
+@pytest.mark.parametrize("memory", [0, 2500, 1e9])
+def test_records_come_back_as_they_were(random_sample, memory):
+    events, store = random_sample[1], SpillStore(HOST, memory)
+    records = [events, events.take(torch.arange(0)), events._replace(rows=events.rows.T), events.merged()]
+    fetches = [store.put(record) for record in records[:2]]
+    fetches[0]()  # reading does not move the place of the next write
+    fetches += map(store.put, records[2:])
+    for place in (2, 0, 3, 1, 0):
+        assert type(fetches[place]()) is type(events)
+        torch.testing.assert_close(fetches[place](), records[place], rtol=0, atol=0)
+
+
+def test_a_dropped_record_makes_room_and_a_failed_spill_is_a_clear_error(random_sample, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    events = random_sample[1]
+    store = SpillStore(HOST, sum(tensor.nbytes for tensor in events))
+    fetch = store.put(events)
+    with pytest.raises(MxtorchError, match=r"absent: .* TMPDIR"):
+        store.put(events)
+    del fetch
+    assert torch.equal(store.put(events)().rows, events.rows)
