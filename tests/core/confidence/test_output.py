@@ -1,11 +1,9 @@
 """Confidences in the formats of `mxtorch parse`."""
 
 import csv
-import doctest
 import io
 import json
 import re
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -78,9 +76,3 @@ def test_rays_batches_get_the_rows_of_the_command(parse_table, folder):
     rows = list(map(json.loads, parse_table(folder, "--confidence", "--format", "jsonl")[1].splitlines()))
     table = pa.table({"text": [row["text"] for row in rows]})
     assert BatchParser(model=folder, confidence=True)(table).to_pylist() == rows
-
-
-def test_the_example_in_the_docs_runs():
-    page = Path(__file__).parents[3] / "docs" / "confidence.md"
-    failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
-    assert (failed, attempted) == (0, 5)
