@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from mxtorch.treebanks.reader import read_trees
     from mxtorch.trees.tree import Tree
 
+__version__ = "0.2.0"  # pyproject.toml reads it here
+
 __all__ = ["MxtorchError", "Parse", "Parser", "Scores", "Span", "Tree", "evaluate", "load", "read_trees", "train"]
 
 _HOMES = {

@@ -21,6 +21,8 @@ from mxtorch.errors import MxtorchError
 from mxtorch.io.writing import replacing
 
 FORMAT = 1
+"""The format that is written. Every earlier one is read too."""
+
 _INDEX = "model.json"
 _FORMAT_KEY = "mxtorch_format"
 _TENSOR_FILE = re.compile(r"\w+-([0-9a-f]{16})\.safetensors")
@@ -84,7 +86,7 @@ def _read_index(folder: Path) -> dict[str, Any]:
         raise MxtorchError(
             f"{folder}: the model has format {version}, newer than this release's {FORMAT}; upgrade mxtorch"
         )
-    if version != FORMAT or not isinstance(description.get("files"), dict):
+    if version not in range(1, FORMAT + 1) or not isinstance(description.get("files"), dict):
         raise MxtorchError(f"{folder}: not an mxtorch model; name the --out folder of a training run")
     return description
 
