@@ -43,6 +43,6 @@ def polish(folder: Path, documents: list[Document], device: torch.device) -> Non
         distinct = [lesson for batch in replayed for lesson in examples_of(parser.context.settings, batch)]
     lessons = [lesson for corpus, lesson in zip(corpora, distinct, strict=True) for _ in range(REPEATS[corpus])]
     logging.info("Polishing the encoder")
-    sizes = [parser.context.reader.size(lesson.words) for lesson in lessons]
+    sizes = [parser.context.encoder.size(lesson.words) for lesson in lessons]
     fit(parser.context, lessons, sizes, partial(loss, parser.context), COURSE, ALONE)
     write_folder(folder, ModelState(description, parser.store().tensors))

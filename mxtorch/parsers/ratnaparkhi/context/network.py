@@ -52,7 +52,7 @@ class Encoder(nn.Module):
         super().__init__()
         self.index, self.input_dropout, self.pretrained = PredicateIndex(keys), settings.input_dropout, pretrained
         rows, given = self.index.rows + len(settings.inputs), pretrained.width if pretrained else 0
-        self.encoder = RecurrentEncoder(
+        self.recurrent = RecurrentEncoder(
             rows, settings.embedding, settings.width, settings.layers, settings.dropout, given
         )
         self.width = settings.width + given
@@ -60,9 +60,9 @@ class Encoder(nn.Module):
     def forward(self, text: Text) -> Tensor:
         rows, lengths = self._rows(text.keys), list(map(len, text.sentences))
         if self.pretrained is None:
-            return self.encoder(rows, lengths)
+            return self.recurrent(rows, lengths)
         given = _without_ends(self.pretrained(text.sentences), lengths)
-        return torch.cat([self.encoder(rows, lengths, given), given], 1)
+        return torch.cat([self.recurrent(rows, lengths, given), given], 1)
 
     def size(self, words: Sequence[str]) -> int:
         """What a sentence takes of a training batch."""
@@ -112,20 +112,20 @@ class Head(nn.Module):
 
 
 class Context(nn.Module):
-    def __init__(self, settings: ContextSettings, grammar: Grammar, reader: Encoder) -> None:
+    def __init__(self, settings: ContextSettings, grammar: Grammar, encoder: Encoder) -> None:
         super().__init__()
-        self.settings, self.reader = settings, reader
+        self.settings, self.encoder = settings, encoder
         self.heads = nn.ModuleDict({name: Head(settings, grammar, name) for name in PROCEDURES})
         roles = max(self.head(name).roles for name in PROCEDURES)
-        self.projection = nn.Linear(reader.width, roles * settings.hidden, bias=False)
-        self.nothing = nn.Parameter(torch.zeros(1, reader.width))  # the vector of a word that is not there
+        self.projection = nn.Linear(encoder.width, roles * settings.hidden, bias=False)
+        self.nothing = nn.Parameter(torch.zeros(1, encoder.width))  # the vector of a word that is not there
 
     def head(self, procedure: str) -> Head:
         return cast(Head, self.heads[procedure])
 
     def forward(self, text: Text) -> Tensor:
         """[1 + N, R, U]: no word, and then each word of the batch, projected for each role."""
-        vectors = dropout(self.reader(text), self.settings.dropout, self.training)
+        vectors = dropout(self.encoder(text), self.settings.dropout, self.training)
         return self.projection(torch.cat([self.nothing, vectors])).unflatten(1, (-1, self.settings.hidden))
 
     def text(self, words: Words) -> Text:
@@ -142,12 +142,12 @@ class Context(nn.Module):
     def store(self, half: bool) -> ModelState:
         """A description and files, to merge into the parser's."""
         tensors = {name: each.data.half() if half else each.data for name, each in self._own_parameters().items()}
-        description, files = self.reader.pretrained.store() if self.reader.pretrained else ModelState({}, {})
-        return ModelState(description, {"context": tensors | {"keys": self.reader.index.keys}, **files})
+        description, files = self.encoder.pretrained.store() if self.encoder.pretrained else ModelState({}, {})
+        return ModelState(description, {"context": tensors | {"keys": self.encoder.index.keys}, **files})
 
     @classmethod
     def open(cls, settings: ContextSettings, grammar: Grammar, stored: ModelState) -> Context:
-        tensors = stored.tensors["context"]
+        tensors = with_present_names(stored.tensors["context"])
         with torch.random.fork_rng([]), torch.device("cpu"):
             pretrained = None if settings.encoder == SMALL else PretrainedEncoder.open(stored)
             context = cls(settings, grammar, Encoder(settings, tensors["keys"], pretrained))
@@ -161,4 +161,12 @@ class Context(nn.Module):
 
     def _own_parameters(self) -> dict[str, nn.Parameter]:
         """All but those of a pretrained encoder, which stores itself."""
-        return {name: each for name, each in self.named_parameters() if not name.startswith("reader.pretrained.")}
+        return {name: each for name, each in self.named_parameters() if not name.startswith("encoder.pretrained.")}
+
+
+def with_present_names(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Models and checkpoints of format 1 have other names for the encoder's parameters."""
+    return {
+        name.replace("reader.encoder.", "encoder.recurrent.").replace("reader.", "encoder."): tensor
+        for name, tensor in tensors.items()
+    }

@@ -22,7 +22,7 @@ from mxtorch.evaluation.parseval import evaluate
 from mxtorch.neural.pretrained import PretrainedEncoder
 from mxtorch.neural.trainer import fit, seeded
 from mxtorch.parsers.ratnaparkhi.context.config import SMALL, ContextSettings
-from mxtorch.parsers.ratnaparkhi.context.network import Context, Encoder, Text, input_keys
+from mxtorch.parsers.ratnaparkhi.context.network import Context, Encoder, Text, input_keys, with_present_names
 from mxtorch.parsers.ratnaparkhi.features import Atoms
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
@@ -127,17 +127,18 @@ def add_context(
                 ModelState({**finished.description, **stored.description}, {**finished.tensors, **stored.tensors})
             )
 
+    resumed = job.checkpoint.resumed if job.checkpoint else None
     fit(
         context,
         lessons,
-        [context.reader.size(each.words) for each in lessons],
+        [context.encoder.size(each.words) for each in lessons],
         partial(loss, context),
         settings.training,
         job.group,
         rates={pretrained: settings.encoder_lr} if pretrained else None,
         score=score if job.dev else None,
         save=save,
-        resumed=job.checkpoint.resumed if job.checkpoint else None,
+        resumed=resumed and resumed._replace(tensors={"fit": with_present_names(resumed.tensors.get("fit", {}))}),
     )
     if parser.settings.features.half:
         context.round_to_half()

@@ -27,7 +27,7 @@ def _project(context: Context, words: Words) -> Array:
 
     This is a batch's largest block of memory, and small pages take half as long to map as it takes to compute.
     """
-    vectors, weights = context.reader(context.text(words)), context.projection.weight.T
+    vectors, weights = context.encoder(context.text(words)), context.projection.weight.T
     projected = np.empty((1 + len(vectors), weights.shape[1]), np.float32)
     torch.mm(context.nothing, weights, out=torch.from_numpy(projected[:1]))
     torch.mm(vectors, weights, out=torch.from_numpy(projected[1:]))
