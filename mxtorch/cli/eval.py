@@ -7,15 +7,12 @@ from collections.abc import Iterable, Sequence
 from mxtorch.cli.options import add_treebank_options, treebank_options
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation import report
-from mxtorch.evaluation.best_of_n import best_of_n
-from mxtorch.evaluation.evalb.files import judge_files
 from mxtorch.evaluation.evalb.parameters import Parameters, read_parameters
 from mxtorch.evaluation.evalb.report import format_report
-from mxtorch.evaluation.evalb.scoring import Status, score
-from mxtorch.evaluation.json_lines import Prediction
+from mxtorch.evaluation.evalb.scoring import Status, score, score_files
 from mxtorch.evaluation.parseval import SIGNATURE, align, check_words, count
-from mxtorch.evaluation.scores import Scores
-from mxtorch.evaluation.sources import Source, refuse_second_pipe
+from mxtorch.evaluation.scores import Scores, best_of_n
+from mxtorch.evaluation.sources import Prediction, TreeSource, refuse_second_pipe
 from mxtorch.trees.tree import Tree
 
 SHORT = 40
@@ -32,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     refuse_second_pipe([args.gold, args.predicted, args.evalb])
-    gold = Source(args.gold, **treebank_options(args))
-    predicted = Source(args.predicted, **treebank_options(args))
+    gold = TreeSource(args.gold, **treebank_options(args))
+    predicted = TreeSource(args.predicted, **treebank_options(args))
     if args.evalb is None:
         print(_by_parseval(gold, predicted, args.json))
     else:
@@ -41,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _by_parseval(gold: Source, predicted: Source, as_json: bool) -> str:
+def _by_parseval(gold: TreeSource, predicted: TreeSource, as_json: bool) -> str:
     trees = gold.gold_trees()
     # An empty sentence has no gold tree, just as it is a blank line among bracketed trees.
     predictions = [prediction for prediction in predicted.predictions() if prediction.tree]
@@ -63,14 +60,14 @@ def _by_parseval(gold: Source, predicted: Source, as_json: bool) -> str:
     return "\n\n".join(filter(None, sections))
 
 
-def _by_evalb(gold: Source, predicted: Source, parameters: Parameters, as_json: bool) -> str:
-    verdicts = judge_files(gold, predicted, parameters)
+def _by_evalb(gold: TreeSource, predicted: TreeSource, parameters: Parameters, as_json: bool) -> str:
+    results = score_files(gold, predicted, parameters)
     if not as_json:
-        return format_report(verdicts, parameters)
-    short = [verdict for verdict in verdicts if verdict.counts.length <= parameters.cutoff]
-    statuses = [verdict.status for verdict in verdicts]
+        return format_report(results, parameters)
+    short = [result for result in results if result.counts.length <= parameters.cutoff]
+    statuses = [result.status for result in results]
     return _json(
-        score(verdicts, parameters),
+        score(results, parameters),
         score(short, parameters),
         parameters.cutoff,
         error_sentences=statuses.count(Status.ERROR),

@@ -1,14 +1,17 @@
-"""Print a treebank's normalised trees, their words, or counts."""
+"""Print a treebank's normalised trees, their words, counts, or drawings."""
 
 import argparse
 import re
-from collections.abc import Callable, Iterable
-from itertools import chain
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 
 from mxtorch.cli.options import add_treebank_options, treebank_options
 from mxtorch.errors import MxtorchError
 from mxtorch.io.decoding import display_name
 from mxtorch.treebanks.reader import read_trees
+from mxtorch.trees import drawing
 from mxtorch.trees.tree import Tree
 
 _SPACE = re.compile(r"\s")
@@ -22,7 +25,25 @@ def _tagged(tree: Tree) -> str:
     return " ".join(f"{_SPACE.sub('_', token)}/{tag}" for token, tag in zip(tree.tokens, tree.tags, strict=True))
 
 
-_LINE_FORMATS: dict[str, Callable[[Tree], str]] = {"ptb": str, "tokens": _tokens, "tagged": _tagged}
+def _drawings(trees: Iterable[Tree]) -> Iterator[str]:
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
+    return (drawing.terminal(tree, width) + "\n" for tree in trees)
+
+
+def _picture(trees: Iterable[Tree]) -> Iterator[str]:
+    held = list(islice(trees, drawing.MAX_IN_SVG + 1))
+    if len(held) > drawing.MAX_IN_SVG:
+        raise MxtorchError(f"one SVG holds at most {drawing.MAX_IN_SVG:,} trees; use --to html")
+    yield drawing.svg(held[0]) if len(held) == 1 else drawing.svg_sheet(held)
+
+
+def _page(trees: Iterable[Tree]) -> Iterator[str]:
+    parts = chain([drawing.HTML_HEAD], map(drawing.html_figure, trees), [drawing.HTML_FOOT])
+    return (part.removesuffix("\n") for part in parts)
+
+
+def _statistics(trees: Iterable[Tree]) -> Iterator[str]:
+    return (f"{name:<17}{count:>9}" for name, count in _count(trees).items())
 
 
 def _count(trees: Iterable[Tree]) -> dict[str, int]:
@@ -47,13 +68,25 @@ def _count(trees: Iterable[Tree]) -> dict[str, int]:
     }
 
 
+_FORMATS: dict[str, Callable[[Iterable[Tree]], Iterator[str]]] = {
+    "ptb": lambda trees: map(str, trees),
+    "tokens": lambda trees: map(_tokens, trees),
+    "tagged": lambda trees: map(_tagged, trees),
+    "stats": _statistics,
+    "draw": _drawings,
+    "svg": _picture,
+    "html": _page,
+}
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", metavar="PATH", help="bracketed files or folders; - is standard input")
     parser.add_argument(
         "--to",
-        choices=[*_LINE_FORMATS, "stats"],
+        choices=list(_FORMATS),
         default="ptb",
-        help="a sentence a line as a tree (the default), as words, or as word/TAG pairs; or counts",
+        help="a sentence a line as a tree (the default), as words, or as word/TAG pairs; counts; "
+        "or drawings for a terminal, as one picture, or as a web page",
     )
     add_treebank_options(parser)
 
@@ -63,11 +96,6 @@ def run(args: argparse.Namespace) -> int:
     if (first := next(trees, None)) is None:
         names = ", ".join(map(display_name, args.paths))
         raise MxtorchError(f"{names}: no trees; give bracketed text such as (NP (DT the) (NN dog))")
-    trees = chain([first], trees)
-    if args.to == "stats":
-        for name, count in _count(trees).items():
-            print(f"{name:<17}{count:>9}")
-    else:
-        for tree in trees:
-            print(_LINE_FORMATS[args.to](tree))
+    for text in _FORMATS[args.to](chain([first], trees)):
+        print(text)
     return 0

@@ -8,25 +8,17 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate, zip_longest
-from typing import Protocol
 
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation.scores import Counts, Scores
-from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
+from mxtorch.trees.tree import ROOT, Bracket, Tree, as_tree, escape, is_tree
 
 PUNCTUATION = frozenset({",", ":", ".", "``", "''"})
 SAME_LABEL = {"PRT": "ADVP"}
 SIGNATURE = "parseval:1|brackets:labelled|root:ignored|punctuation:gold-tags|same:ADVP=PRT|tags:all"
 
 
-class HasTree(Protocol):
-    """A parser's result. An empty sentence may have no tree."""
-
-    @property
-    def tree(self) -> Tree | None: ...
-
-
-def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree | HasTree]) -> Scores:
+def evaluate(gold: Iterable[object], predicted: Iterable[object]) -> Scores:
     """Score the `predicted` trees, or parses, against the `gold` trees of the same sentences in the same order.
 
     Trees are taken as `read_trees` and the parsers give them: free of traces and function tags. A difference in the
@@ -42,17 +34,15 @@ def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree | HasTree]) -> Score
     return Scores((count(*pair) for pair in align(gold, predicted)), SIGNATURE)
 
 
-def align(gold: Iterable[Tree], predicted: Iterable[Tree | HasTree]) -> Iterator[tuple[Tree, Tree]]:
+def align(gold: Iterable[object], predicted: Iterable[object]) -> Iterator[tuple[Tree, Tree]]:
     """The two trees of each sentence, checked to be over the same words."""
-    for number, (gold_tree, guess) in enumerate(zip_longest(gold, map(_tree_of, predicted)), 1):
+    for number, (gold_tree, guess) in enumerate(zip_longest(_trees(gold), _trees(predicted)), 1):
         if gold_tree is None or guess is None:
             lacking, tree = ("gold", guess) if gold_tree is None else ("predicted", gold_tree)
             raise MxtorchError(
                 f"sentence {number} ({_opening(tree)}) has no {lacking} tree, as those end after {number - 1}; "
                 "give one predicted tree for each gold tree"
             )
-        if not isinstance(gold_tree, Tree):
-            raise MxtorchError(f"gold must hold trees, not {type(gold_tree).__name__}; get them from read_trees")
         check_words(gold_tree, guess, f"sentence {number}")
         yield gold_tree, guess
 
@@ -114,13 +104,8 @@ def count_crossing(gold: Collection[Bracket], predicted: Iterable[Bracket]) -> i
     )
 
 
-def _tree_of(item: Tree | HasTree) -> Tree:
-    tree = getattr(item, "tree", item)
-    if tree is None:
-        return Tree(ROOT)
-    if not isinstance(tree, Tree):
-        raise MxtorchError(f"predicted must hold trees or parses, not {type(tree).__name__}; get trees from read_trees")
-    return tree
+def _trees(given: Iterable[object]) -> Iterator[Tree]:
+    return map(as_tree, [given] if is_tree(given) else given)
 
 
 def _written(tree: Tree) -> list[str]:

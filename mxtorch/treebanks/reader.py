@@ -1,7 +1,4 @@
-"""Which files of a folder hold its trees.
-
-Treebanks as they are published, read as normalised trees: files → brackets → dialect → normalise.
-"""
+"""Treebanks as they are published, read as normalised trees: files → brackets → dialect → normalise."""
 
 import logging
 import os
@@ -15,7 +12,7 @@ from typing import cast
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.io.decoding import decode_lines, display_name, read_blocks
 from mxtorch.treebanks.dialects import DIALECTS
-from mxtorch.trees.brackets import MalformedTreeError, parse_raw
+from mxtorch.trees.brackets import MalformedTreeError, parse_raw, split_lines
 from mxtorch.trees.normalise import normalise
 from mxtorch.trees.tree import ROOT, Tree
 
@@ -149,7 +146,7 @@ def parse_tree(text: str) -> Tree:
     >>> print(parse_tree("( (NP-SBJ (DT the) (NN dog)) )"))
     (TOP (NP (DT the) (NN dog)))
     """
-    trees = list(parse_raw(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), "the text"))
+    trees = list(parse_raw(split_lines(text), "the text"))
     if len(trees) != 1:
         raise MxtorchError(f"the text holds {len(trees)} trees; give exactly one")
     if (tree := normalise(trees[0])) is None:

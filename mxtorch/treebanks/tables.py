@@ -13,7 +13,7 @@ from mxtorch.io.decoding import read_lines
 from mxtorch.io.inputs import TABLES, Reading, extension, read_file
 from mxtorch.io.tables.columns import find_column
 from mxtorch.treebanks.reader import malformed_trees, normaliser
-from mxtorch.trees.brackets import MalformedTreeError, parse_raw
+from mxtorch.trees.brackets import MalformedTreeError, parse_raw, split_lines
 from mxtorch.trees.tree import Tree
 
 TRAIN, DEV = ("train",), ("validation", "dev")
@@ -22,7 +22,6 @@ TRAIN, DEV = ("train",), ("validation", "dev")
 _SAMPLE = 100  # rows that tell the column
 _DIALECT_SAMPLE = 5000
 _BRACKETED = re.compile(r"\s*\(\s*[^\s()]*\s*\(.*\)\s*\)\s*", re.DOTALL)
-_LINE_END = re.compile(r"\r\n?|\n")
 
 Cell = tuple[str, Any]  # where it is, and what it holds
 
@@ -104,6 +103,6 @@ def trees_of_cells(cells: Iterable[Cell], dialect: str | None = None, skip_malfo
     with malformed_trees(skip_malformed) as on_malformed:
         for where, cell in chain(head, cells):
             if isinstance(cell, str):
-                yield from normalise(parse_raw(_LINE_END.split(cell), where, on_malformed))
+                yield from normalise(parse_raw(split_lines(cell), where, on_malformed))
             elif cell is not None:
                 on_malformed(MalformedTreeError(f"{where}: the cell holds {cell!r:.40}; give a tree as bracketed text"))

@@ -1,6 +1,6 @@
 """Bracketed text to raw trees: labels and words exactly as spelled, and the label "" for an unlabelled root.
 
-Text is first cut into passages, normally of one tree each, and each is then parsed alone. That is what keeps one
+Text is first cut into blocks, normally of one tree each, and each is then parsed alone. That is what keeps one
 missing bracket from swallowing the good trees after it.
 """
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
 from mxtorch.io.decoding import display_name, read_lines
-from mxtorch.trees.tree import Tree
+from mxtorch.trees.tree import ROOT, Tree, unescape
 
 MAX_DEPTH = 100_000
 """The most phrases that may lie one inside another: room for a parse of the longest sentence."""
@@ -30,7 +30,7 @@ class MalformedTreeError(MxtorchError):
     """Brackets that do not form a tree."""
 
 
-class _Passage(NamedTuple):
+class _Block(NamedTuple):
     line: int
     text: str
     unclosed: int  # opening brackets less closing ones
@@ -49,9 +49,9 @@ def parse_raw(
     >>> [tree.children[0].label for tree in parse_raw(["( (NP-SBJ", "    (-NONE- *)))"], "example")]
     ['NP-SBJ']
     """
-    for passage in _join_unindented(_cut_at_margin(lines)):
+    for block in _join_unindented(_cut_at_margin(lines)):
         try:
-            trees = _parse_passage(passage, name)
+            trees = _parse_block(block, name)
         except MalformedTreeError as error:
             if on_malformed is None:
                 raise
@@ -60,8 +60,29 @@ def parse_raw(
             yield from trees
 
 
-def _cut_at_margin(lines: Iterable[str]) -> Iterator[_Passage]:
-    """Start a passage at each line that is indented no more than the line that started the last."""
+def parse_string(text: str) -> Tree:
+    """`Tree.from_string`."""
+    if not isinstance(text, str):
+        raise MxtorchError(f"from_string takes bracketed text, not {type(text).__name__}; read files with read_trees")
+    if "".join(text.split()) == f"({ROOT})":  # how an empty sentence is written
+        return Tree(ROOT)
+    trees = _parse_block(_Block(1, "\n".join(split_lines(text)).lstrip("\ufeff"), 0), "the text")
+    if len(trees) != 1:
+        raise MxtorchError(f"the text holds {len(trees)} trees; give exactly one")
+    tree = trees[0]
+    for node in tree.subtrees():
+        node.word = node.word and unescape(node.word)
+    tree.label = tree.label or ROOT
+    return tree
+
+
+def split_lines(text: str) -> list[str]:
+    """As a file's are split: `str.splitlines` would also cut at characters that published words hold."""
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def _cut_at_margin(lines: Iterable[str]) -> Iterator[_Block]:
+    """Start a block at each line that is indented no more than the line that started the last."""
     held: list[str] = []
     start = margin = unclosed = 0
     for number, line in enumerate(lines, 1):
@@ -73,49 +94,49 @@ def _cut_at_margin(lines: Iterable[str]) -> Iterator[_Passage]:
         opens = content.startswith("(") or (content and unclosed <= 0 and content[0] != ")")
         if content and (not held or (opens and (indent <= margin or (unclosed == 0 and _ROOT.match(line))))):
             if held:
-                yield _Passage(start, "\n".join(held), unclosed)
+                yield _Block(start, "\n".join(held), unclosed)
             held, start, margin, unclosed = [], number, indent, 0
         if held or content:
             held.append(line)
             unclosed += line.count("(") - line.count(")")
     if held:
-        yield _Passage(start, "\n".join(held), unclosed)
+        yield _Block(start, "\n".join(held), unclosed)
 
 
-def _join_unindented(passages: Iterator[_Passage]) -> Iterator[_Passage]:
-    """Join an unclosed passage to those after it if they close it before the next root: it is a tree not indented."""
-    ahead: deque[_Passage] = deque()
+def _join_unindented(blocks: Iterator[_Block]) -> Iterator[_Block]:
+    """Join an unclosed block to those after it if they close it before the next root: it is a tree not indented."""
+    ahead: deque[_Block] = deque()
 
-    def following() -> Iterator[_Passage]:
+    def following() -> Iterator[_Block]:
         yield from ahead
-        for passage in passages:
-            ahead.append(passage)
-            yield passage
+        for block in blocks:
+            ahead.append(block)
+            yield block
 
-    while first := (ahead.popleft() if ahead else next(passages, None)):
+    while first := (ahead.popleft() if ahead else next(blocks, None)):
         unclosed, size = first.unclosed, 0
         if unclosed > 0:
-            for passage in islice(following(), _MAX_UNINDENTED_LINES):
-                if _ROOT.match(passage.text):
+            for block in islice(following(), _MAX_UNINDENTED_LINES):
+                if _ROOT.match(block.text):
                     break
-                unclosed, size = unclosed + passage.unclosed, size + 1
+                unclosed, size = unclosed + block.unclosed, size + 1
                 if unclosed <= 0:
                     break
         if size and unclosed == 0:
-            first = _Passage(first.line, "\n".join([first.text, *(ahead.popleft().text for _ in range(size))]), 0)
+            first = _Block(first.line, "\n".join([first.text, *(ahead.popleft().text for _ in range(size))]), 0)
         yield first
 
 
-def _parse_passage(passage: _Passage, name: str) -> list[Tree]:
+def _parse_block(block: _Block, name: str) -> list[Tree]:
     def malformed(index: int, cause: str) -> MalformedTreeError:
-        position = next(islice(_TOKEN.finditer(passage.text), index, None)).start()
-        line = passage.line + passage.text.count("\n", 0, position)
+        position = next(islice(_TOKEN.finditer(block.text), index, None)).start()
+        line = block.line + block.text.count("\n", 0, position)
         return MalformedTreeError(f"{name}, line {line}: {cause}")
 
     trees: list[Tree] = []
     siblings = trees
     stack: list[tuple[str, list[Tree]]] = []  # each open phrase's label, and the list that it will join
-    for index, (label, word, other) in enumerate(_TOKEN.findall(passage.text)):
+    for index, (label, word, other) in enumerate(_TOKEN.findall(block.text)):
         if word:
             siblings.append(Tree(label, word=word.rstrip()))
         elif not other:

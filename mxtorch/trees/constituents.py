@@ -18,7 +18,7 @@ from mxtorch.trees.tree import Tree
 _named_rules = cache(HeadRules.named)
 
 
-class _Table:
+class NodeTable:
     """Facts about each node, by its number in the order of `Tree.subtrees`."""
 
     def __init__(self, root: Tree, rules: HeadRules) -> None:
@@ -53,14 +53,17 @@ class _Table:
         return heads
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Table, (self.nodes[0], self.rules)
+        return NodeTable, (self.nodes[0], self.rules)
+
+
+_Table = NodeTable  # its name in pickled phrases
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Constituent:
     """A phrase or a word of a tree, from `Tree.phrases`. `start` and `end` count tokens, and `end` is exclusive."""
 
-    _table: _Table
+    _table: NodeTable
     _number: int
 
     @property
@@ -115,7 +118,7 @@ class Constituent:
 def find_phrases(tree: Tree, labels: Collection[str], heads: str | Mapping[str, str]) -> list[Constituent]:
     if not all(isinstance(label, str) for label in labels):
         raise MxtorchError("phrases takes each label as a string of its own, as in phrases('NP', 'PP')")
-    table = _Table(tree, _named_rules(heads) if isinstance(heads, str) else HeadRules(heads))
+    table = NodeTable(tree, _named_rules(heads) if isinstance(heads, str) else HeadRules(heads))
     return [
         Constituent(table, number)
         for number, node in enumerate(table.nodes)

@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
-from mxtorch.trees.tree import ROOT, Tree
+from mxtorch.trees.tree import ROOT, Tree, unescape
 
 _ROOT_LABELS = frozenset({"", ROOT, "ROOT", "S1"})
 _FUNCTION_TAGS = re.compile(r"[-=].*")
-_PARENTHESIS = re.compile(r"-([LR])RB-")
 
 
 def normalise(tree: Tree) -> Tree | None:
@@ -42,7 +41,7 @@ def _normalise_leaf(leaf: Tree) -> Tree | None:
     if leaf.label == "-NONE-":
         return None
     if leaf.word and "RB-" in leaf.word:
-        return Tree(leaf.label, word=_PARENTHESIS.sub(lambda match: "(" if match[1] == "L" else ")", leaf.word))
+        return Tree(leaf.label, word=unescape(leaf.word))
     return leaf
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
-from mxtorch.errors import import_extra
+from mxtorch.errors import MxtorchError, import_extra
 
 if TYPE_CHECKING:
     from mxtorch.trees.constituents import Constituent
@@ -17,6 +17,7 @@ Bracket = tuple[str, int, int]
 """A phrase's label, its first token, and the token after its last."""
 
 _SPACE = re.compile(r"\s")
+_PARENTHESIS = re.compile(r"-([LR])RB-")
 
 
 def escape(token: str) -> str:
@@ -32,14 +33,33 @@ def escape(token: str) -> str:
     return f"{spelled} " if spelled[-1] == "\\" else spelled
 
 
+def unescape(word: str) -> str:
+    """A word of bracketed text with its parentheses back.
+
+    >>> unescape("f-LRB-x-RRB-")
+    'f(x)'
+    """
+    return _PARENTHESIS.sub(lambda match: "(" if match[1] == "L" else ")", word)
+
+
 class Tree:
     """A phrase, which has `children`, or a leaf, which has a `word` and its part-of-speech tag as `label`.
+
+    Indexing and iteration go over the children. A tree has no `len`, so NumPy and pandas hold it as one value, and
+    every tree is true, a leaf too. Trees are equal if their labels, words and shapes are.
+
+    Args:
+        label: The phrase's label, or the leaf's tag.
+        children: A phrase's children, left to right.
+        word: A leaf's word.
 
     >>> tree = Tree("NP", [Tree("DT", word="the"), Tree("NN", word="dog")])
     >>> print(tree)
     (NP (DT the) (NN dog))
     >>> tree.tokens, tree.tags
     (['the', 'dog'], ['DT', 'NN'])
+    >>> tree[1].word, [child.label for child in tree]
+    ('dog', ['DT', 'NN'])
     """
 
     __slots__ = ("children", "label", "word")
@@ -50,8 +70,42 @@ class Tree:
         self.word = word
 
     @classmethod
+    def from_string(cls, text: str) -> Tree:
+        """The inverse of `str`: the one tree in this bracketed text, with its labels and traces as they are written.
+
+        An unlabelled root becomes `TOP`, and `-LRB-` and `-RRB-` in words become parentheses. `read_trees` is for
+        treebanks, whose trees it also normalises.
+
+        Args:
+            text: Brackets, on one line or several.
+
+        Returns:
+            The tree.
+
+        Raises:
+            MxtorchError: The text is not exactly one well-formed tree.
+
+        >>> Tree.from_string("(S (NP-SBJ (NNS dogs)) (VP (VBP bark)))")[0]
+        <Tree (NP-SBJ (NNS dogs))>
+        """
+        from mxtorch.trees.brackets import parse_string
+
+        return parse_string(text)
+
+    @classmethod
     def from_brackets(cls, tokens: Sequence[str], tags: Sequence[str], brackets: Iterable[Bracket]) -> Tree:
         """The inverse of `brackets`: the tree with these phrases, which come parents first, left to right.
+
+        Args:
+            tokens: The words.
+            tags: A part-of-speech tag for each word.
+            brackets: Each phrase as `(label, start, end)`, counted in tokens; `end` is exclusive.
+
+        Returns:
+            The tree, whose root is the first bracket.
+
+        Raises:
+            ValueError: The brackets do not form one tree over the tokens.
 
         >>> print(Tree.from_brackets(["dogs", "bark"], ["NNS", "VBP"], [("S", 0, 2), ("NP", 0, 1), ("VP", 1, 2)]))
         (S (NP (NNS dogs)) (VP (VBP bark)))
@@ -72,18 +126,28 @@ class Tree:
 
     @property
     def is_leaf(self) -> bool:
+        """Whether this is a word with its tag, and not a phrase."""
         return self.word is not None
 
     @property
     def tokens(self) -> list[str]:
+        """The words, left to right."""
         return [node.word for node in self.subtrees() if node.word is not None]
 
     @property
     def tags(self) -> list[str]:
+        """The part-of-speech tag of each word."""
         return [node.label for node in self.subtrees() if node.word is not None]
 
     def subtrees(self) -> Iterator[Tree]:
-        """This node and all below it, leaves too, parents first and left to right."""
+        """This node and all below it, leaves too.
+
+        Returns:
+            The nodes, parents first and left to right.
+
+        >>> [node.label for node in Tree.from_string("(S (NP (NNS dogs)) (VBP bark))").subtrees()]
+        ['S', 'NP', 'NNS', 'VBP']
+        """
         stack = [self]
         while stack:
             node = stack.pop()
@@ -91,7 +155,14 @@ class Tree:
             stack.extend(node.children[::-1])
 
     def walk(self) -> Iterator[tuple[Tree, bool]]:
-        """A depth-first walk: `(node, True)` on entering any node, and `(node, False)` on leaving a phrase."""
+        """A depth-first walk.
+
+        Returns:
+            `(node, True)` on entering any node, and `(node, False)` on leaving a phrase.
+
+        >>> [(node.label, entering) for node, entering in Tree.from_string("(NP (NNS dogs))").walk()]
+        [('NP', True), ('NNS', True), ('NP', False)]
+        """
         stack = [(self, True)]
         while stack:
             node, entering = step = stack.pop()
@@ -101,7 +172,14 @@ class Tree:
                 stack.extend([(child, True) for child in node.children[::-1]])
 
     def brackets(self) -> list[Bracket]:
-        """Every phrase, this one included, parents first and left to right."""
+        """Every phrase, this one included.
+
+        Returns:
+            `(label, start, end)` in tokens, with `end` exclusive; parents first and left to right.
+
+        >>> Tree.from_string("(S (NP (NNS dogs)) (VBP bark))").brackets()
+        [('S', 0, 2), ('NP', 0, 1)]
+        """
         found: list[Bracket] = []
         unfinished: list[int] = []
         position = 0
@@ -119,7 +197,15 @@ class Tree:
     def phrases(self, *labels: str, heads: str | Mapping[str, str] = "english") -> list[Constituent]:
         """The phrases with any of these labels, or all of them, in the order of `brackets`.
 
-        Each knows its place in this tree. `heads` names the rules for its head word, or is a table of them.
+        Args:
+            *labels: Such as "NP".
+            heads: The name of the rules that find a phrase's head word, or a table of rules.
+
+        Returns:
+            The phrases, each of which knows its place in this tree.
+
+        Raises:
+            MxtorchError: A label is not a string, or the head rules are unknown or malformed.
 
         >>> tree = Tree.from_brackets(["the", "dog", "ran"], ["DT", "NN", "VBD"], [("S", 0, 3), ("NP", 0, 2)])
         >>> [(np.text, np.start, np.end, np.head.text, np.parent.label) for np in tree.phrases("NP")]
@@ -142,6 +228,27 @@ class Tree:
         from mxtorch.trees.drawing import svg
 
         return svg(self)
+
+    @overload
+    def __getitem__(self, index: int | tuple[int, ...]) -> Tree: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Tree, ...]: ...
+
+    def __getitem__(self, index: int | tuple[int, ...] | slice) -> Tree | tuple[Tree, ...]:
+        """A child, or a slice of them. As in NLTK, `tree[0, 1]` is `tree[0][1]`."""
+        if not isinstance(index, tuple):
+            return self.children[index]
+        node = self
+        for step in index:
+            node = node.children[step]
+        return node
+
+    def __iter__(self) -> Iterator[Tree]:
+        return iter(self.children)
+
+    def __reversed__(self) -> Iterator[Tree]:
+        return reversed(self.children)
 
     def __str__(self) -> str:
         """The tree in brackets, on one line."""
@@ -174,3 +281,55 @@ def _unflatten(nodes: Sequence[tuple[str, str | None, int]]) -> Tree:
     for label, word, size in reversed(nodes):
         stack.append(Tree(label, [stack.pop() for _ in range(size)], word=word))
     return stack[0]
+
+
+def is_tree(given: object) -> bool:
+    """Whether it is one tree of a kind that `as_tree` takes. Some of those are iterable, as a list of trees is."""
+    return isinstance(given, Tree) or _is_nltk(given) or isinstance(getattr(given, "tree", None), Tree)
+
+
+def as_tree(given: object) -> Tree:
+    """A `Tree` as it is, the tree of a `Parse`, or an NLTK tree normalised as `read_trees` would.
+
+    Raises:
+        MxtorchError: It is none of these, or an NLTK tree has a word with no tag.
+
+    >>> as_tree(Tree("NN", word="dog"))
+    <Tree (NN dog)>
+    """
+    if isinstance(given, Tree):
+        return given
+    if _is_nltk(given):
+        from mxtorch.trees.normalise import normalise
+
+        return normalise(_from_nltk(given)) or Tree(ROOT)
+    tree = getattr(given, "tree", given)
+    if isinstance(tree, Tree):
+        return tree
+    if tree is None and given is not None:  # the result of an empty sentence
+        return Tree(ROOT)
+    raise MxtorchError(
+        f"expected a Tree, a Parse or an NLTK tree, not {type(given).__name__} {given!r:.60}; "
+        "read files with mxtorch.read_trees, and bracketed text with Tree.from_string"
+    )
+
+
+def _is_nltk(given: object) -> bool:
+    return isinstance(given, list) and callable(getattr(given, "label", None))
+
+
+def _from_nltk(root: Any) -> Tree:
+    nodes: list[tuple[str, str | None, int]] = []
+    stack = [root]
+    while stack:
+        node = stack.pop()
+        if isinstance(node, tuple) and len(node) == 2 and all(isinstance(part, str) for part in node):
+            nodes.append((node[1], node[0], 0))  # a chunker's (word, tag)
+        elif not _is_nltk(node):
+            raise MxtorchError(f"{node!r:.40} in the NLTK tree has no tag; give each word one, as in (NN dog)")
+        elif len(node) == 1 and isinstance(node[0], str):
+            nodes.append((str(node.label()), node[0], 0))
+        else:
+            nodes.append((str(node.label()), None, len(node)))
+            stack.extend(reversed(node))
+    return _unflatten(nodes)

@@ -1,4 +1,9 @@
+from xml.etree import ElementTree
+
 import pytest
+
+from mxtorch import read_trees
+from mxtorch.trees import drawing
 
 TREES = "( (NP-SBJ (-LRB- -LRB-) (NN a\u200ab) (CD 1/2) (-NONE- *)))\n(UH hi)\n"
 
@@ -56,3 +61,19 @@ def test_no_trees_is_an_error(cli, file):
         status, out, err = cli("treebank", path)
         assert (status, out) == (2, "")
         assert f"{path}: {cause}" in err
+
+
+def test_drawings(cli, file, monkeypatch):
+    first, second = read_trees(file)
+    assert cli("treebank", file, "--to", "draw") == (
+        0,
+        f"{drawing.terminal(first)}\n\n{drawing.terminal(second)}\n\n",
+        "",
+    )
+    picture = ElementTree.fromstring(cli("treebank", file, "--to", "svg")[1])
+    assert {"(", "1/2", "hi", "NP"} <= set(picture.itertext())
+    page = cli("treebank", file, "--to", "html")[1]
+    assert page == drawing.HTML_HEAD + drawing.html_figure(first) + drawing.html_figure(second) + drawing.HTML_FOOT
+    monkeypatch.setattr(drawing, "MAX_IN_SVG", 1)
+    status, out, err = cli("treebank", file, "--to", "svg")
+    assert (status, out, "use --to html" in err) == (2, "", True)

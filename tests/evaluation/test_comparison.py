@@ -6,14 +6,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 from mxtorch import MxtorchError, Tree
-from mxtorch.evaluation.comparison import markup
-from mxtorch.evaluation.comparison.disagreements import missed_marks, most_different, wrong_marks
-from mxtorch.evaluation.comparison.entries import Entry, Speed, read_entry
+from mxtorch.evaluation.comparison import tables
 from mxtorch.evaluation.comparison.figures import compare
-from mxtorch.evaluation.comparison.page import report_page
-from mxtorch.evaluation.comparison.plot import speed_plot
+from mxtorch.evaluation.comparison.outputs import Speed, SystemOutput, read_output
+from mxtorch.evaluation.comparison.page import missed_marks, most_different, report_page, speed_plot, wrong_marks
 from mxtorch.evaluation.comparison.tables import Table
-from mxtorch.evaluation.sources import Source
+from mxtorch.evaluation.sources import TreeSource
 from mxtorch.treebanks.reader import parse_tree
 
 GOLD = "(TOP (S (NP (DT the) (NN tide)) (VP (VBD turned)) (. .)))"
@@ -52,14 +50,14 @@ class Page(HTMLParser):
 def read(tmp_path):
     def run(lines, gold):
         (tmp_path / "out").write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
-        return read_entry("system", Source(str(tmp_path / "out")), [*map(parse_tree, gold)])
+        return read_output("system", TreeSource(str(tmp_path / "out")), [*map(parse_tree, gold)])
 
     return run
 
 
 def compared(gold, *systems):
-    entries = [Entry(f"s{number}", [*map(parse_tree, trees)]) for number, trees in enumerate(systems)]
-    return compare([*map(parse_tree, gold)], entries, 100, 0)
+    outputs = [SystemOutput(f"s{number}", [*map(parse_tree, trees)]) for number, trees in enumerate(systems)]
+    return compare([*map(parse_tree, gold)], outputs, 100, 0)
 
 
 @pytest.mark.parametrize(
@@ -79,8 +77,8 @@ def test_other_roots_and_spellings_give_the_gold_tree(read, text):
 @pytest.mark.parametrize("failure", ["(())", "()", "( )", "(ROOT)", "(TOP )", "SENTENCE_SKIPPED_OR_UNPARSABLE", ""])
 @pytest.mark.parametrize("place", range(3))
 def test_a_failed_parse_has_no_brackets(read, caplog, failure, place):
-    entry = read([failure if number == place else GOLD for number in range(3)], [GOLD] * 3)
-    assert (entry.failed, str(entry.trees[place])) == (1, "(TOP (_ the) (_ tide) (_ turned) (_ .))")
+    output = read([failure if number == place else GOLD for number in range(3)], [GOLD] * 3)
+    assert (output.failed, str(output.trees[place])) == (1, "(TOP (_ the) (_ tide) (_ turned) (_ .))")
     assert f"1 of 3 sentences, first sentence {place + 1}" in caplog.text
 
 
@@ -90,8 +88,8 @@ def test_spare_blank_lines_are_no_failures(read, lines):
 
 
 def test_partial_parses_and_fallbacks_are_counted_and_scored(read):
-    entry = read([GOLD.replace("TOP (S", "INC")[:-1]], [GOLD])
-    assert (entry.failed, len(entry.trees[0].brackets())) == (1, 4)
+    output = read([GOLD.replace("TOP (S", "INC")[:-1]], [GOLD])
+    assert (output.failed, len(output.trees[0].brackets())) == (1, 4)
     records = [{"tree": GOLD, "fallback": True}, {"tree": None}, {"tree": GOLD}]
     assert read(map(json.dumps, records), [GOLD] * 3).failed == 2
     assert read(map(json.dumps, records), [GOLD] * 2).failed == 1
@@ -156,14 +154,14 @@ def test_the_most_different_sentences_come_first_unless_too_long_to_read():
 
 def test_markdown_keeps_cells_as_text():
     table = Table(AWKWARD[-1], ["name", "<i>"], [[cell, "< 0.001"] for cell in AWKWARD], [" ".join(AWKWARD)])
-    page = Page(MarkdownIt().enable(["table", "strikethrough"]).render(markup.markdown(table)))
+    page = Page(MarkdownIt().enable(["table", "strikethrough"]).render(tables.markdown(table)))
     assert page.tags == {"h3", "table", "thead", "tbody", "tr", "th", "td", "p"}
     cells = [table.title, *table.header, *(cell for row in table.rows for cell in row), *table.notes]
     assert [text for text in page.texts if text.strip()] == cells
 
 
 def test_latex_keeps_cells_as_text():
-    lines = markup.latex(Table("50%", ["a", "b"], [[r"\input{x}&$#_^~", "-1.00"], ["[x]--*", "1–2"]])).splitlines()
+    lines = tables.latex(Table("50%", ["a", "b"], [[r"\input{x}&$#_^~", "-1.00"], ["[x]--*", "1–2"]])).splitlines()
     assert [" ".join(line.split()) for line in lines[6:8]] == [
         r"\textbackslash{}input\{x\}\&\$\#\_\textasciicircum{}\textasciitilde{} & $-$1.00 \\",
         r"{[}x{]}-{}-{*} & 1--2 \\",
@@ -173,15 +171,17 @@ def test_latex_keeps_cells_as_text():
 
 def test_text_lines_up_and_cannot_act_on_the_terminal():
     table = Table("t", ["a", "b"], [["東京", "1"], ["\x1b", "22"]])
-    assert markup.text(table).splitlines()[2:] == ["a      b", "東京   1", r"\x1b  22"]
+    assert tables.text(table).splitlines()[2:] == ["a      b", "東京   1", r"\x1b  22"]
 
 
 def test_the_page_keeps_names_labels_and_words_as_text():
     def tree(label):
         return Tree("TOP", [Tree(label, [Tree("<u>", word="<script>")])])
 
-    entries = [Entry(name, [tree("<img>" if "b" in name else "<a>")], speed=Speed(5, "stated")) for name in AWKWARD]
-    text = report_page(compare([tree("<a>")], entries, 100, 0), "</title><link>")
+    outputs = [
+        SystemOutput(name, [tree("<img>" if "b" in name else "<a>")], speed=Speed(5, "stated")) for name in AWKWARD
+    ]
+    text = report_page(compare([tree("<a>")], outputs, 100, 0), "</title><link>")
     page = Page(text)
     assert not page.tags & {"script", "img", "a", "u", "link"}
     assert {*AWKWARD, "<img>", "<img> ×", "<a> ?", "<script>"} <= set(page.texts)

@@ -80,9 +80,9 @@ def test_an_accent_may_be_composed_or_combining():
 
 
 def test_strings_are_not_trees():
-    with pytest.raises(MxtorchError, match="gold must hold trees"):
+    with pytest.raises(MxtorchError, match="Tree.from_string"):
         evaluate([GOLD], [parse_tree(GOLD)])
-    with pytest.raises(MxtorchError, match="predicted must hold trees"):
+    with pytest.raises(MxtorchError, match="Tree.from_string"):
         evaluate([parse_tree(GOLD)], [GOLD])
 
 

@@ -12,9 +12,8 @@ import pytest
 
 from mxtorch import MxtorchError, read_trees
 from mxtorch.treebanks import download
-from mxtorch.treebanks.download import cache_folder, fetch, masc, web
-from mxtorch.treebanks.download.repositories import manifest
-from mxtorch.treebanks.download.sources import SOURCES
+from mxtorch.treebanks.download import cache_folder, fetch, sources, web
+from mxtorch.treebanks.download.sources import SOURCES, manifest
 
 PUBLISHED = dict(SOURCES)
 PENN = "/craft/structural-annotation/treebank/penn"
@@ -43,7 +42,7 @@ def archive(files, links=()):
 
 
 def masc_documents():
-    return {f"any/layout/{Path(place).name}": tree(n) for n, place in enumerate(masc.listed_places().values())}
+    return {f"any/layout/{Path(place).name}": tree(n) for n, place in enumerate(sources.listed_places().values())}
 
 
 def contents(folder):
@@ -122,7 +121,7 @@ def test_masc_is_found_by_name_and_the_rest_is_held_out(pages, change):
     pages["/moved"] = archive(masc_documents() | others | {"b/copy.mrg": tree(0).replace(b"\r\n", b"\n")})
     pages["/masc"] = lambda request: request.answer(302, {"Location": "/moved"})
     change("masc", checksums={"archive": hashlib.sha256(pages["/moved"]).hexdigest()})
-    expected = {place: tree(n) for n, place in enumerate(masc.listed_places().values())}
+    expected = {place: tree(n) for n, place in enumerate(sources.listed_places().values())}
     assert contents(fetch("masc")) == expected | {"test/unsorted/new.mrg": tree("new")}
     assert "dev/fiction/lw1.mrg" in expected
 
@@ -140,7 +139,7 @@ def test_an_archives_paths_and_links_never_reach_the_disk(pages, tmp_path):
     odd = {"../../up.mrg": tree("up"), f"{tmp_path}/absolute.mrg": tree("absolute"), "..\\back.mrg": tree("back")}
     pages["/masc"] = archive(masc_documents() | odd, links=[("link.mrg", "any/layout/lw1.mrg")])
     fetch("masc")
-    unlisted = set(contents(tmp_path)) - {f"cache/masc/{place}" for place in masc.listed_places().values()}
+    unlisted = set(contents(tmp_path)) - {f"cache/masc/{place}" for place in sources.listed_places().values()}
     assert unlisted == {"cache/masc/test/unsorted/up.mrg", "cache/masc/test/unsorted/absolute.mrg"}
 
 
@@ -180,7 +179,7 @@ def test_a_wrong_checksum_is_refused(cli, pages, change, name, part):
     assert "checksum" in refusal(cli, name)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(web, "MAX_BYTES"), (masc, "_MAX_UNPACKED")])
+@pytest.mark.parametrize(("module", "limit"), [(web, "MAX_BYTES"), (sources, "_MAX_UNPACKED")])
 def test_too_much_is_refused(cli, pages, monkeypatch, module, limit):
     pages["/masc"] = archive(masc_documents())
     monkeypatch.setattr(module, limit, 100)
@@ -250,4 +249,4 @@ def test_the_checksums_are_those_of_the_real_splits(data, name, split):
 
 def test_the_listed_masc_documents_are_the_real_splits(data):
     real = {f"{split}/{path}" for split in ("train", "dev") for path in contents(data / "treebanks/masc" / split)}
-    assert set(masc.listed_places().values()) == real
+    assert set(sources.listed_places().values()) == real

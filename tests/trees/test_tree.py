@@ -2,10 +2,12 @@ import gc
 import pickle
 import sys
 
+import numpy as np
 import pytest
 
 from mxtorch import MxtorchError, Tree
 from mxtorch.trees.brackets import parse_raw
+from mxtorch.trees.tree import as_tree, is_tree
 
 (TREE,) = parse_raw(["(TOP (S (NP (DT The) (NN dog)) (VP (VBD ran) (PP (IN to) (NP (NNP New) (NNP York))))))"], "test")
 
@@ -80,3 +82,48 @@ def test_to_nltk_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "nltk", None)
     with pytest.raises(MxtorchError, match=r'pip install "\.\[nltk\]"'):
         TREE.to_nltk()
+
+
+def test_from_string_is_the_inverse_of_str(dev_trees):
+    odd = [Tree("TOP"), Tree("NN", word="f(x)"), Tree("NP-SBJ-1", [Tree("-NONE-", word="*"), Tree("X", word="a\\")])]
+    for tree in [*dev_trees, *odd]:
+        assert Tree.from_string(str(tree)) == tree
+    assert str(Tree.from_string("\r\n    ( (NP\r\n(NN a)\r\n  (NN b)) )")) == "(TOP (NP (NN a) (NN b)))"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("", "0 trees"), ("(A a) (B b)", "2 trees"), ("(A (B b)", "never closed"), ("dog", "outside"), (None, "NoneType")],
+)
+def test_from_string_refuses(text, cause):
+    with pytest.raises(MxtorchError, match=cause):
+        Tree.from_string(text)
+
+
+def test_children_by_index_and_iteration():
+    subject, predicate = TREE[0]
+    assert (TREE[0][0], TREE[0, -1], TREE[0][:1], TREE[()]) == (subject, predicate, (subject,), TREE)
+    assert list(reversed(TREE[0])) == [predicate, subject]
+    leaf = subject[1]
+    assert leaf and Tree("TOP") and list(leaf) == []
+    with pytest.raises(IndexError):
+        leaf[0]
+    assert np.array([TREE, TREE]).shape == (2,)
+
+
+def test_nltk_trees_are_normalised():
+    nltk = pytest.importorskip("nltk")
+    raw = nltk.Tree.fromstring("( (S (NP-SBJ (-NONE- *)) (VP-1 (VB Go) (-LRB- -LRB-))))")
+    expected = Tree.from_string("(TOP (S (VP (VB Go) (-LRB- -LRB-))))")
+    assert as_tree(raw) == as_tree(nltk.ParentedTree.convert(raw)) == as_tree(expected.to_nltk()) == expected
+    assert str(as_tree(nltk.Tree("NP", [("the", "DT"), ("dog", "NN")]))) == "(TOP (NP (DT the) (NN dog)))"
+    assert is_tree(raw) and not is_tree([raw])
+    with pytest.raises(MxtorchError, match="'the' in the NLTK tree has no tag"):
+        as_tree(nltk.Tree.fromstring("(NP the dog)"))
+
+
+def test_as_tree_takes_what_has_a_tree():
+    assert as_tree(TREE) is as_tree(TREE.phrases()[0]) is TREE
+    for other in (None, "(NN dog)", [TREE]):
+        with pytest.raises(MxtorchError, match="expected a Tree"):
+            as_tree(other)

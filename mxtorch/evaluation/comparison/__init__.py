@@ -1,1 +1,1 @@
-"""Several systems on one treebank: their trees → `Entry` → `Comparison` → figures → tables, or a web page."""
+"""Several systems on one treebank: their trees → `SystemOutput` → `Comparison` → figures → tables, or a web page."""

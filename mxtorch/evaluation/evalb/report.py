@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mxtorch.evaluation.evalb.parameters import Parameters
-from mxtorch.evaluation.evalb.scoring import Status, Verdict, score
+from mxtorch.evaluation.evalb.scoring import SentenceResult, Status, score
 from mxtorch.evaluation.scores import Counts, percent, total
 
 _HEADING = (
@@ -13,25 +13,25 @@ _HEADING = (
 _RULE = "=" * 76
 
 
-def format_report(verdicts: Sequence[Verdict], parameters: Parameters) -> str:
-    short = [verdict for verdict in verdicts if verdict.counts.length <= parameters.cutoff]
+def format_report(results: Sequence[SentenceResult], parameters: Parameters) -> str:
+    short = [result for result in results if result.counts.length <= parameters.cutoff]
     lines = [
         *_HEADING,
         _RULE,
-        *(_row(number, verdict) for number, verdict in enumerate(verdicts, 1)),
+        *(_row(number, result) for number, result in enumerate(results, 1)),
         _RULE,
-        _total_row(total([verdict.counts for verdict in verdicts])),
+        _total_row(total([result.counts for result in results])),
         "=== Summary ===",
-        *_summary("All", verdicts, parameters),
+        *_summary("All", results, parameters),
         *_summary(f"len<={parameters.cutoff}", short, parameters),
     ]
     return "\n".join(lines)
 
 
-def _row(number: int, verdict: Verdict) -> str:
-    c = verdict.counts
+def _row(number: int, result: SentenceResult) -> str:
+    c = result.counts
     return (
-        f"{number:4}  {c.length:3}    {verdict.status:d}  {_recall_and_precision(c)}"
+        f"{number:4}  {c.length:3}    {result.status:d}  {_recall_and_precision(c)}"
         f"   {c.matched:3}    {c.gold:3}  {c.predicted:3}    {c.crossing:3}"
         f"   {c.tags:4}  {c.correct_tags:4}   {percent(c.correct_tags, c.tags):6.2f}"
     )
@@ -47,9 +47,9 @@ def _recall_and_precision(c: Counts) -> str:
     return f"{percent(c.matched, c.gold):6.2f} {percent(c.matched, c.predicted):6.2f}"
 
 
-def _summary(title: str, verdicts: Sequence[Verdict], parameters: Parameters) -> list[str]:
-    statuses = [verdict.status for verdict in verdicts]
-    scores = score(verdicts, parameters)
+def _summary(title: str, results: Sequence[SentenceResult], parameters: Parameters) -> list[str]:
+    statuses = [result.status for result in results]
+    scores = score(results, parameters)
     precision, recall = scores.precision, scores.recall
     numbers = {
         "Number of sentence": len(statuses),

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.treebanks.download.sources import SOURCES, Source
+from mxtorch.treebanks.download.sources import SOURCES, RemoteTreebank
 
 _log = logging.getLogger("mxtorch")
 
@@ -57,7 +57,7 @@ def _is_cached(folder: Path) -> bool:
     return all(any((folder / split).glob("*")) for split in ("train", "dev"))
 
 
-def _write(source: Source, folder: Path) -> None:
+def _write(source: RemoteTreebank, folder: Path) -> None:
     for path, content in source.files(source.address, source.checksums).items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)

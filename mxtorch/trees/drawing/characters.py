@@ -1,5 +1,6 @@
 """What a drawing must know of characters: which cannot be shown, which way they run, and how wide they are."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -16,6 +17,15 @@ def visible(text: str) -> str:
     \x1b[2Jcafé\n
     """
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def escape_html(text: str, quote: bool = True) -> str:
+    """`visible` text that stays text in HTML or SVG.
+
+    >>> print(escape_html("<b>\\a"))
+    &lt;b&gt;\\x07
+    """
+    return html.escape(visible(text), quote)
 
 
 def direction(word: str) -> int:

@@ -1,14 +1,46 @@
-"""Where each node goes in a drawing that has the words in a row, and each phrase just above its tallest child.
+"""Where each node goes in a drawing, and how it is marked.
 
-Every node has a strip of the page to itself, inside its parent's, so no two labels touch and no lines cross.
+The words stand in a row, and each phrase just above its tallest child. Every node has a strip of the page to itself,
+inside its parent's, so no two labels touch and no lines cross. A mark is also written after the label, so that none
+rests on colour alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from mxtorch.trees.drawing.characters import visible
-from mxtorch.trees.drawing.marks import Mark, Marks, marked_label, node_marks
 from mxtorch.trees.tree import Tree
+
+Mark = Literal["wrong", "missed"] | float | None
+"""A number is a confidence from 0 to 1, and None leaves the phrase plain."""
+
+Marks = Sequence[Mark] | None
+"""A mark for each of `tree.brackets()`, the root included; or None for a plain drawing."""
+
+_SIGNS = {"wrong": "×", "missed": "?"}
+
+
+def node_marks(tree: Tree, marks: Marks) -> list[Mark]:
+    """A mark for each of `tree.subtrees()`."""
+    leaves = [node.is_leaf for node in tree.subtrees()]
+    if marks is None:
+        return [None] * len(leaves)
+    if len(marks) != leaves.count(False):
+        raise ValueError(f"{len(marks)} marks for {leaves.count(False)} phrases")
+    waiting = iter(marks)
+    return [None if is_leaf else next(waiting) for is_leaf in leaves]
+
+
+def marked_label(label: str, mark: Mark) -> str:
+    """The label as it is shown.
+
+    >>> [marked_label("NP", mark) for mark in (None, "wrong", "missed", 0.618)]
+    ['NP', 'NP ×', 'NP ?', 'NP 62%']
+    """
+    if mark is None:
+        return visible(label)
+    return f"{visible(label)} {_SIGNS[mark] if isinstance(mark, str) else format(mark, '.0%')}"
 
 
 @dataclass(slots=True)

@@ -1,11 +1,36 @@
-"""A tree drawn with box characters: from the top down if that fits the terminal, and otherwise as an outline."""
+"""Trees as text: indented brackets, or box characters from the top down, or an outline where that is too wide."""
 
 from collections.abc import Iterable, Iterator
 
 from mxtorch.trees.drawing.characters import columns, direction
-from mxtorch.trees.drawing.layout import Place, lay_out
-from mxtorch.trees.drawing.marks import Marks
-from mxtorch.trees.tree import Tree
+from mxtorch.trees.drawing.layout import Marks, Place, lay_out
+from mxtorch.trees.tree import Tree, escape
+
+_MAX_INDENT = 40  # levels; with no limit, the spaces would grow as the square of a tree's depth
+
+
+def indented(tree: Tree) -> str:
+    """The tree in brackets. A phrase of words alone takes one line, and any other a line for each child.
+
+    >>> print(indented(Tree.from_brackets(["the", "dog", "ran"], ["DT", "NN", "VBD"], [("S", 0, 3), ("NP", 0, 2)])))
+    (S
+      (NP (DT the) (NN dog))
+      (VBD ran))
+    """
+    parts = []
+    separators = [""]  # what goes before each child of each open phrase
+    for node, entering in tree.walk():
+        if node.word is not None:
+            parts.append(f"{separators[-1]}({escape(node.label)} {escape(node.word)})")
+        elif entering:
+            parts.append(f"{separators[-1]}({escape(node.label)}")
+            flat = all(child.is_leaf for child in node.children)
+            separators.append(" " if flat else "\n" + "  " * min(len(separators), _MAX_INDENT))
+        else:
+            parts.append(")")
+            separators.pop()
+    return "".join(parts)
+
 
 _OUTLINE_LEVELS = 25  # after this many, an outline starts again from the margin
 

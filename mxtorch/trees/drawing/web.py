@@ -1,19 +1,20 @@
-"""A tree as SVG.
+"""Trees as SVG, and as a web page that is written as they arrive: `HTML_HEAD`, a figure for each, and `HTML_FOOT`.
 
-A drawing brings its own paper, since an image cannot see the colour of the page behind it. It has no style sheet and
-no ids, which would leak into a page that holds it; such a page can restyle it by its classes.
+A drawing brings its own background, since an image cannot see the colour of the page behind it. It has no style sheet
+and no ids, which would leak into a page that holds it; such a page can restyle it by its classes.
 """
 
 from collections.abc import Iterable
-from html import escape
 from itertools import repeat
 from math import ceil
 from typing import NamedTuple
 
-from mxtorch.trees.drawing.characters import ems, right_to_left
-from mxtorch.trees.drawing.layout import Place, lay_out
-from mxtorch.trees.drawing.marks import Marks
+from mxtorch.trees.drawing.characters import ems, escape_html, right_to_left
+from mxtorch.trees.drawing.layout import Marks, Place, lay_out
 from mxtorch.trees.tree import Tree
+
+MAX_IN_SVG = 1000
+"""The most trees in one picture, which is held whole since it begins with its size."""
 
 # In pixels. A row's `y` is the baseline of its text.
 _FONT = 14
@@ -102,4 +103,57 @@ def _box(place: Place, floor: int) -> str:
 
 def _text(text: str, x: int, y: int) -> str:
     way = ' direction="rtl"' if right_to_left([text]) else ""
-    return f'<text x="{x}" y="{y}"{way}>{escape(text, quote=False)}</text>\n'
+    return f'<text x="{x}" y="{y}"{way}>{escape_html(text, quote=False)}</text>\n'
+
+
+_BASE_STYLE = """\
+:root { color-scheme: light dark; }
+body { margin: 0 1.5rem; font: 1rem/1.5 system-ui, sans-serif; }
+svg { display: block; direction: ltr; }
+.paper { fill: none; }
+@media screen and (prefers-color-scheme: dark) {
+  .phrases { fill: #79c0ff; }
+  .tags { fill: #a5aeb8; }
+  .words { fill: #f0f6fc; }
+}
+@media print {
+  figure { break-inside: avoid; }
+  svg { max-width: 100%; height: auto; }
+}
+"""
+_FIGURE_STYLE = """\
+body { counter-reset: sentence; }
+figure { margin: 0; padding: 1.25rem 0; border-bottom: 1px solid #8884; counter-increment: sentence; }
+figcaption { max-width: 60rem; margin-bottom: 0.5rem; overflow-wrap: anywhere; }
+figcaption::before { content: counter(sentence); display: inline-block; margin-inline-end: 0.75em; color: #888; }
+figure > div { overflow-x: auto; content-visibility: auto; contain-intrinsic-height: auto 20rem; }
+[dir="rtl"] svg { margin-left: auto; }
+"""
+
+
+def html_head(title: str, style: str) -> str:
+    """The start of any page that holds drawings. The browser is told to run nothing and to fetch nothing."""
+    return f"""\
+<!DOCTYPE html>
+<html>
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>{escape_html(title)}</title>
+<style>
+{_BASE_STYLE}{style}</style>
+</head>
+<body>
+"""
+
+
+HTML_HEAD = html_head("Parse trees", _FIGURE_STYLE)
+HTML_FOOT = "</body>\n</html>\n"
+
+
+def html_figure(tree: Tree, marks: Marks = None) -> str:
+    """The sentence and its drawing, which scrolls sideways if it is wider than the window."""
+    tokens = tree.tokens
+    way, caption = "rtl" if right_to_left(tokens) else "ltr", escape_html(" ".join(tokens))
+    return f'<figure dir="{way}">\n<figcaption>{caption}</figcaption>\n<div>{svg(tree, marks)}</div>\n</figure>\n'

@@ -1,5 +1,4 @@
-from mxtorch.evaluation.best_of_n import best_of_n
-from mxtorch.evaluation.scores import Counts
+from mxtorch.evaluation.scores import Counts, best_of_n
 
 
 def test_the_oracle_picks_by_average_precision_and_recall_not_by_f1():

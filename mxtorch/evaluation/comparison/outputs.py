@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from mxtorch.errors import MxtorchError
-from mxtorch.evaluation.json_lines import Prediction
 from mxtorch.evaluation.parseval import align
-from mxtorch.evaluation.sources import Source
+from mxtorch.evaluation.sources import Prediction, TreeSource
 from mxtorch.text.spelling import plain_spelling
 from mxtorch.trees.tree import ROOT, Tree
 
@@ -31,7 +30,7 @@ class Speed(NamedTuple):
     threads: int | None = None
 
 
-class Entry(NamedTuple):
+class SystemOutput(NamedTuple):
     """A system's work: for each gold tree, a tree over the same words."""
 
     name: str
@@ -41,7 +40,7 @@ class Entry(NamedTuple):
     megabytes: float | None = None
 
 
-def read_entry(name: str, source: Source, gold: Sequence[Tree]) -> Entry:
+def read_output(name: str, source: TreeSource, gold: Sequence[Tree]) -> SystemOutput:
     """A sentence with no parse gets a tree with no brackets and no tags, so that it is scored like any other."""
     predictions = _predictions(source, len(gold))
     if all(each.tree in (None, _GAP) for each in predictions):
@@ -56,10 +55,10 @@ def read_entry(name: str, source: Source, gold: Sequence[Tree]) -> Entry:
     if gaps:
         message = "%s: no parse for %d of %d sentences, first sentence %d; their brackets count as missed"
         _log.warning(message, source.name, len(gaps), len(gold), gaps[0])
-    return Entry(name, fitted, len(gaps) + sum(map(_is_fallback, predictions)))
+    return SystemOutput(name, fitted, len(gaps) + sum(map(_is_fallback, predictions)))
 
 
-def _predictions(source: Source, sentences: int) -> list[Prediction]:
+def _predictions(source: TreeSource, sentences: int) -> list[Prediction]:
     if source.is_json:
         records = list(source.predictions())
         return records if len(records) == sentences else [each for each in records if each.tree]
