@@ -18,9 +18,8 @@ import mxtorch
 from mxtorch.api import open_system
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import TrainJob
-from mxtorch.parsers.collins.entry import check_config
 from mxtorch.parsers.collins.tagger import train_tagger
-from mxtorch.parsers.collins.train import Treebank
+from mxtorch.parsers.collins.train import Treebank, check_config
 from mxtorch.runtime.config import read_config
 
 THIRD = {"model.tag_distributions": False}

@@ -14,7 +14,6 @@ import torch
 from measuring import markdown
 
 import mxtorch
-from mxtorch.api import SYSTEMS
 from mxtorch.core.parse import Parse
 from mxtorch.core.system import TrainJob
 from mxtorch.parsers.reranker.folds import parse_batches
@@ -39,7 +38,7 @@ def main() -> None:
 
     overrides = {"lists.cache": args.cache, "features.named": 12, **dict(map(parse_override, args.set))}
     config = read_config("reranker-uniform", overrides)
-    trainer = Trainer(SYSTEMS, TrainJob(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
+    trainer = Trainer(TrainJob(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
     how, sample = trainer.settings.training, trainer.collect()
     selection = Selection(sample, how)
 

@@ -1,10 +1,9 @@
-"""`load` and `train`, with the one table from a system's name to its code."""
+"""`load` and `train`, for every system."""
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 
@@ -14,44 +13,21 @@ from mxtorch.core.confidence import Calibrated, with_stored_calibration
 from mxtorch.core.handle import Contents, Handle, Reference, Source, digest_of
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import System, TrainJob
-from mxtorch.errors import MxtorchError, suggest
-from mxtorch.parsers.collins import entry as collins
-from mxtorch.parsers.ratnaparkhi import train as ratnaparkhi
-from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
-from mxtorch.parsers.reranker import train as reranker
-from mxtorch.parsers.reranker.model import Reranker
-from mxtorch.parsers.span import train as span
-from mxtorch.parsers.span.model import SpanParser
-from mxtorch.parsers.spatter import entry as spatter
+from mxtorch.errors import MxtorchError
+from mxtorch.parsers import DEFAULT_SYSTEM, SystemType, find_system
+from mxtorch.parsers import SYSTEMS as SYSTEMS
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.config import read_config
 from mxtorch.runtime.devices import choose_device
 from mxtorch.runtime.distributed import joined
-from mxtorch.runtime.storage import ModelState, check_writable, read_folder
+from mxtorch.runtime.storage import check_writable, read_folder
 from mxtorch.treebanks.tables import DEV, TRAIN, dataset_cells, is_dataset, trees_of_cells
 from mxtorch.trees.packed import PackedTrees
 from mxtorch.trees.tree import Tree
 
 Config = str | Path | Mapping[str, Any]
 
-
-class _Entry(NamedTuple):
-    check_config: Callable[[Mapping[str, Any], str], object]
-    train: Callable[[TrainJob], System]
-    open: Callable[[ModelState, torch.device], System]
-    rerankable: bool = False  # it gives n-best lists of its own, and so can be a reranker's base
-
-
-SYSTEMS = {
-    "ratnaparkhi": _Entry(ratnaparkhi.check_config, ratnaparkhi.train, RatnaparkhiParser.open, rerankable=True),
-    "collins": _Entry(collins.check_config, collins.train, collins.open_stored),
-    "span": _Entry(span.check_config, span.train, SpanParser.open),
-    "spatter": _Entry(spatter.check_config, spatter.train, spatter.open_stored, rerankable=True),
-}
-SYSTEMS["reranker"] = _Entry(
-    partial(reranker.check_config, SYSTEMS), partial(reranker.train, SYSTEMS), partial(Reranker.open, SYSTEMS)
-)
-
+_Entry = SystemType
 _BUNDLED = Path(__file__).with_name("models")
 
 
@@ -75,9 +51,9 @@ def open_system(
     stored = read_folder(folder)
     if "checkpoint_of" in stored.description:
         raise MxtorchError(f"{folder}: this is the checkpoint of an unfinished run; finish it with train --resume")
-    entry = _entry(stored.description.get("system"), str(folder))
+    system_type = find_system(stored.description.get("system"), str(folder))
     try:
-        return finish(entry.open(stored, chosen), stored.description)
+        return finish(system_type.open(stored, chosen), stored.description)
     except (MxtorchError, KeyError, IndexError, TypeError, ValueError) as error:
         if isinstance(error.__cause__, ImportError):  # the model is whole, but needs an extra
             raise
@@ -100,7 +76,7 @@ def _reopen(source: Source, device: str | torch.device | None) -> System:
     """The system of a parser that was pickled."""
     if isinstance(source, Contents):
         stored = source.stored()
-        bare = _entry(stored.description["system"], "the pickled parser").open(stored, choose_device(device))
+        bare = find_system(stored.description["system"], "the pickled parser").open(stored, choose_device(device))
         return with_stored_calibration(bare, stored.description)
     system = open_system(source.model, device, with_stored_calibration) if _reference(source.model) == source else None
     if system is None or _reference(source.model) != source:  # asked again, since training may be saving there now
@@ -140,8 +116,8 @@ def run_training(
 ) -> Parser:
     """`train`; and, given `out`, keep checkpoints beside that folder and save the model in it."""
     table, source = read_config(config, overrides), "config" if isinstance(config, Mapping) else f"config {config}"
-    entry = _entry(table.get("system", "ratnaparkhi"), source)
-    entry.check_config(table, source)
+    system_type = find_system(table.get("system", DEFAULT_SYSTEM), source)
+    system_type.check_config(table, source)
     with joined(choose_device(device)) as (group, chosen):
         if out and group.rank == 0:
             check_writable(out)
@@ -152,7 +128,7 @@ def run_training(
         if len(set(group.gather(run))) > 1:
             raise MxtorchError("the processes were given different trees or configs; give each the whole treebank")
         checkpoint = Checkpoint(out, run, resume=resume, group=group) if out else None
-        system = entry.train(TrainJob(table, train_trees, dev_trees, chosen, checkpoint, group))
+        system = system_type.train(TrainJob(table, train_trees, dev_trees, chosen, checkpoint, group))
         if dev_trees and (calibration := group.broadcast(None if group.rank else calibrate(system, dev_trees))):
             system = Calibrated(system, calibration)
         parser = Parser(Handle(system, _reopen, device=device))
@@ -162,12 +138,6 @@ def run_training(
             logging.getLogger("mxtorch").info("Saved the model in %s", out)
         group.gather(None)  # no rank goes on before the model is saved
     return parser
-
-
-def _entry(system: object, source: str) -> _Entry:
-    if not isinstance(system, str) or system not in SYSTEMS:
-        raise MxtorchError(f"{source}: this release has no system {system!r}; {suggest(str(system), SYSTEMS)}")
-    return SYSTEMS[system]
 
 
 def _packed(trees: Iterable[Tree], splits: tuple[str, ...]) -> PackedTrees:

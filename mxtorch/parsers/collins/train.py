@@ -1,7 +1,7 @@
 """Training: the trees are reduced, a tagger is fitted, and the rest is counting."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -17,18 +17,26 @@ from mxtorch.parsers.collins.grammar import Grammar
 from mxtorch.parsers.collins.inner import InnerBrackets, Tags
 from mxtorch.parsers.collins.model import CollinsParser
 from mxtorch.parsers.collins.reduction import START, Reduction, reduce_tree
-from mxtorch.parsers.collins.tagger import train_tagger
+from mxtorch.parsers.collins.tagger import tagger_config, train_tagger
 from mxtorch.parsers.collins.words import LatticeBuilder
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.runtime.collector import paused_collector
+from mxtorch.runtime.config import validate
 from mxtorch.trees.heads import choose_head_rules
 from mxtorch.trees.tree import ROOT, Bracket, Tree
 
 log = logging.getLogger("mxtorch")
 
 
-def train(settings: CollinsSettings, job: TrainJob) -> CollinsParser:
+def check_config(config: Mapping[str, object], source: str) -> CollinsSettings:
+    settings = validate(config, CollinsSettings, source)
+    tagger_config(settings.tagger)
+    return settings
+
+
+def train(job: TrainJob) -> CollinsParser:
     """Every rank counts all the trees, which takes seconds."""
+    settings = check_config(job.config, "config")
     treebank = Treebank(settings, job.trees)  # first, since it may refuse them
     log.info("Training the tagger")
     tagger = train_tagger(settings.tagger, job)

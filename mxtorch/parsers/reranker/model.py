@@ -16,7 +16,7 @@ from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options, System
 from mxtorch.features.lexicon import Lexicon, Sentences
 from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.parsers.reranker.base import Systems, open_base, store_base
+from mxtorch.parsers.reranker.base import open_base, store_base
 from mxtorch.parsers.reranker.config import RerankerSettings
 from mxtorch.parsers.reranker.forest import Forest
 from mxtorch.parsers.reranker.lists import Lists, log_softmax, sums
@@ -101,7 +101,7 @@ class Reranker:
         return ModelState({**description, **base.description}, {**tensors, **base.tensors})
 
     @classmethod
-    def open(cls, systems: Systems, stored: ModelState, device: torch.device) -> Reranker:
+    def open(cls, stored: ModelState, device: torch.device) -> Reranker:
         description, tensors = stored
         settings = validate(description["config"], RerankerSettings, "config")
         symbols = msgspec.convert(description["symbols"], list[str])
@@ -112,7 +112,7 @@ class Reranker:
         layer = MaxentLayer.unpack(tensors["weights"], 1).to(device)
         if not math.isfinite(base_weight := description["base_weight"]):
             raise ValueError("the weight of the base is out of range")
-        base = open_base(systems, stored, device)
+        base = open_base(stored, device)
         return cls(settings, base, vocabulary, layer, base_weight, description["features"], description["data"])
 
     def _base_options(self, options: Options) -> Options:

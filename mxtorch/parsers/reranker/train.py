@@ -16,7 +16,7 @@ from mxtorch.maxent.counting import KeyCounter
 from mxtorch.maxent.index import PredicateIndex
 from mxtorch.maxent.layer import MaxentLayer
 from mxtorch.parsers.reranker.adagrad import AdaGrad
-from mxtorch.parsers.reranker.base import Base, Systems
+from mxtorch.parsers.reranker.base import Base
 from mxtorch.parsers.reranker.config import RerankerSettings, TrainingSettings
 from mxtorch.parsers.reranker.costs import count_errors
 from mxtorch.parsers.reranker.folds import Folds
@@ -38,10 +38,10 @@ from mxtorch.trees.tree import ROOT
 log = logging.getLogger("mxtorch")
 
 
-def check_config(systems: Systems, config: Mapping[str, object], source: str) -> RerankerSettings:
+def check_config(config: Mapping[str, object], source: str) -> RerankerSettings:
     settings = validate(config, RerankerSettings, source)
     try:
-        presets = Base.named(systems, settings.base, settings.overrides).config.get("search")
+        presets = Base.named(settings.base, settings.overrides).config.get("search")
         if isinstance(presets, dict):
             _check_searches(settings, presets)
     except MxtorchError as error:
@@ -49,9 +49,9 @@ def check_config(systems: Systems, config: Mapping[str, object], source: str) ->
     return settings
 
 
-def train(systems: Systems, job: TrainJob) -> Reranker:
+def train(job: TrainJob) -> Reranker:
     """The ranks of a group share the parsers and the lists. Each then does the rest, and all take rank 0's weights."""
-    trainer = Trainer(systems, job)
+    trainer = Trainer(job)
     sample = trainer.collect()
     features, base = _fit(sample, trainer.settings.training)
     features, base = job.group.broadcast((features.cpu(), base))
@@ -66,14 +66,14 @@ def train(systems: Systems, job: TrainJob) -> Reranker:
 class Trainer:
     """A base parser, and the list of each training sentence."""
 
-    def __init__(self, systems: Systems, job: TrainJob) -> None:
-        self.settings = settings = check_config(systems, job.config, "config")
+    def __init__(self, job: TrainJob) -> None:
+        self.settings = settings = check_config(job.config, "config")
         self.families = settings.families()
         with paused_collector():
             trees = list(job.trees)
         if len(trees) < settings.lists.folds:
             raise MxtorchError(f"{len(trees)} trees are too few for {settings.lists.folds} folds; give more trees")
-        folds = Folds(Base.named(systems, settings.base, settings.overrides), job, trees, settings.lists.cache)
+        folds = Folds(Base.named(settings.base, settings.overrides), job, trees, settings.lists.cache)
         self.base = folds.whole_base()
         _check_searches(settings, self.base.searches)
 

@@ -27,7 +27,7 @@ _BUDGET = 200_000  # words × beam in a batch, whose nodes all stay in memory un
 
 
 @dataclass(eq=False)
-class Spatter:
+class SpatterParser:
     """Implements `core.system.System`."""
 
     machine: Machine
@@ -76,7 +76,7 @@ class Spatter:
         )
 
     @classmethod
-    def open(cls, stored: ModelState, device: torch.device) -> Spatter:
+    def open(cls, stored: ModelState, device: torch.device) -> SpatterParser:
         machine = Machine.open(stored)
         models = {
             name: Model.unpack(stored.tensors[name], len(questions), machine.grammar.futures[name], device)

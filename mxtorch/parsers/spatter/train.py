@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -21,8 +21,9 @@ from mxtorch.parsers.spatter.decision.growing import Events, grow
 from mxtorch.parsers.spatter.decision.model import Model
 from mxtorch.parsers.spatter.decision.smoothing import smooth
 from mxtorch.parsers.spatter.decision.tree import DecisionTree
-from mxtorch.parsers.spatter.model import Spatter
+from mxtorch.parsers.spatter.model import SpatterParser
 from mxtorch.parsers.spatter.nodes import FIELDS
+from mxtorch.runtime.config import validate
 from mxtorch.runtime.jit import Array
 from mxtorch.runtime.progress import progress
 from mxtorch.runtime.storage import ModelState
@@ -34,8 +35,13 @@ _DERIVATION_DEPTH = 20  # 8.3: this model is self-organised, and soon overtraine
 _STRETCHES = 200  # the treebank is cut into so many, and whole ones are held out
 
 
-def train(settings: SpatterSettings, job: TrainJob) -> Spatter:
+def check_config(config: Mapping[str, object], source: str) -> SpatterSettings:
+    return validate(config, SpatterSettings, source)
+
+
+def train(job: TrainJob) -> SpatterParser:
     """Every rank of a group does all the work, and takes rank 0's result."""
+    settings = check_config(job.config, "config")
     started, corpus = time.monotonic(), prepare(settings, job.trees)
     trainer, hidden = Trainer(corpus, job.device), settings.derivation.window > 1
     words = sum(len(example.words) for example in corpus.examples)
@@ -47,7 +53,7 @@ def train(settings: SpatterSettings, job: TrainJob) -> Spatter:
         for number in range(done + 1, rounds + 1):
             models = trainer.grow(models, number, shallow=number < rounds)
             if job.checkpoint:
-                description, tensors = Spatter(corpus.machine, models, data).store()
+                description, tensors = SpatterParser(corpus.machine, models, data).store()
                 job.checkpoint.save(ModelState({**description, "round": number}, tensors))
             sizes = ", ".join(f"{name} {len(model.tree):,}" for name, model in models.items())
             log.info("Round %d of %d: nodes for %s (%.0f s)", number, rounds, sizes, time.monotonic() - started)
@@ -55,7 +61,7 @@ def train(settings: SpatterSettings, job: TrainJob) -> Spatter:
     if hidden and settings.training.reestimations:
         models = trainer.reestimate(models)
 
-    parser = Spatter.open(job.group.broadcast(Spatter(corpus.machine, models, data).store()), job.device)
+    parser = SpatterParser.open(job.group.broadcast(SpatterParser(corpus.machine, models, data).store()), job.device)
     if job.dev:
         parses = Parser(parser).parse_many(tree.tokens for tree in job.group.share(job.dev))
         found = [tree for trees in job.group.gather([parse.tree for parse in parses]) for tree in trees]
@@ -124,4 +130,4 @@ def _resume(job: TrainJob) -> tuple[int, Models]:
     if stored is None:
         return 0, {}
     log.info("Resuming after round %d", stored.description["round"])
-    return stored.description["round"], Spatter.open(stored, job.device).models
+    return stored.description["round"], SpatterParser.open(stored, job.device).models

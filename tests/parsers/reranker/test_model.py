@@ -10,8 +10,9 @@ import torch
 
 import mxtorch
 from mxtorch import MxtorchError
-from mxtorch.api import SYSTEMS, open_system
+from mxtorch.api import open_system
 from mxtorch.core.parser import Parser
+from mxtorch.parsers import SYSTEMS
 from mxtorch.parsers.reranker.__main__ import main
 from mxtorch.runtime.storage import read_folder, write_folder
 from tests.parsers.reranker.toy import WORDS

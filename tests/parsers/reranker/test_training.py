@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import pytest
 
 import mxtorch
-from mxtorch.api import SYSTEMS, open_system, run_training
+from mxtorch.api import open_system, run_training
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import TrainJob
+from mxtorch.parsers import SYSTEMS
 from mxtorch.runtime.config import read_config
 from mxtorch.runtime.distributed import ProcessGroup
 from tests.parsers.reranker.toy import CPU, Toy

@@ -5,9 +5,9 @@ from collections import Counter
 
 import torch
 
-from mxtorch.api import SYSTEMS, _Entry
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import TrainJob
+from mxtorch.parsers import SYSTEMS, SystemType
 from mxtorch.parsers.reranker.train import Trainer
 from mxtorch.runtime.config import read_config
 from mxtorch.runtime.storage import ModelState
@@ -68,7 +68,7 @@ def spoil(tree, dice):
 
 def install(patch, folder, trees):
     """Makes `toy` a system, and gives the overrides that make it a reranker's base."""
-    patch.setitem(SYSTEMS, "toy", _Entry(lambda config, source: None, lambda job: Toy.train(job), Toy.open, True))
+    patch.setitem(SYSTEMS, "toy", SystemType(lambda config, source: None, lambda job: Toy.train(job), Toy.open, True))
     patch.setattr(Toy, "known", trees)
     patch.setattr(Toy, "trained", [])
     (folder / "toy.toml").write_text('system = "toy"')
@@ -76,7 +76,7 @@ def install(patch, folder, trees):
 
 
 def trainer(config, trees, overrides):
-    return Trainer(SYSTEMS, TrainJob(read_config(config, overrides), trees, [], CPU, None))
+    return Trainer(TrainJob(read_config(config, overrides), trees, [], CPU, None))
 
 
 def spelt_features(forest, families, speller):

@@ -3,7 +3,7 @@
 import torch
 
 from mxtorch.core.system import TrainJob
-from mxtorch.parsers.spatter import entry
+from mxtorch.parsers.spatter import train as training
 from mxtorch.runtime.config import read_config
 from mxtorch.treebanks.reader import parse_tree
 
@@ -24,9 +24,9 @@ BY_HEART = {"training.significance": 0, "training.rounds": 1, "training.reestima
 
 
 def settings(**derivation):
-    return entry.check_config(read_config("spatter", BY_HEART | {"derivation": derivation}), "spatter")
+    return training.check_config(read_config("spatter", BY_HEART | {"derivation": derivation}), "spatter")
 
 
 def train(trees, **overrides):
     """The bare system."""
-    return entry.train(TrainJob(read_config("spatter", BY_HEART | overrides), trees, [], torch.device("cpu"), None))
+    return training.train(TrainJob(read_config("spatter", BY_HEART | overrides), trees, [], torch.device("cpu"), None))
