@@ -1,1 +1,1 @@
-"""The `mxtorch` command, one file per verb."""
+"""The `mxtorch` command, one file for each command."""

@@ -1,7 +1,7 @@
-"""Chooses the verb, and turns a user's mistake into one line and exit status 2.
+"""Chooses the command, and turns a user's mistake into one line and exit status 2.
 
-A verb is a module with a docstring, `add_arguments(parser)` and `run(args) -> int`. It imports torch only inside `run`,
-so that `--help` answers at once.
+A command is a module with a docstring, `add_arguments(parser)` and `run(args) -> int`. It imports torch only inside
+`run`, so that `--help` answers at once.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+import mxtorch
 from mxtorch.errors import MxtorchError
 
 COMMANDS = {
@@ -22,29 +23,31 @@ COMMANDS = {
     "compare": "compare parsers: scores, speed and significance",
     "treebank": "print a treebank's normalised trees, words or counts",
     "download": "fetch a treebank from its publisher",
+    "models": "list the bundled models",
     "explain": "show why the parser took each action",
-    "verify": "hold the tensor code to the plain-Python reference",
+    "verify": "check the tensor code against the plain-Python reference",
 }
 
 
-class _Arguments(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise MxtorchError(f"{message}; see '{self.prog} --help'")
 
 
 def _read_arguments(argv: Sequence[str]) -> argparse.Namespace:
     if argv and argv[0] in COMMANDS:
-        verb = import_module(f"mxtorch.cli.{argv[0]}")
-        parser = _Arguments(prog=f"mxtorch {argv[0]}", description=verb.__doc__, allow_abbrev=False)
-        verb.add_arguments(parser)
-        parser.set_defaults(run=verb.run)
+        command = import_module(f"mxtorch.cli.{argv[0]}")
+        parser = _ArgumentParser(prog=f"mxtorch {argv[0]}", description=command.__doc__, allow_abbrev=False)
+        command.add_arguments(parser)
+        parser.set_defaults(run=command.run)
         return parser.parse_intermixed_args(argv[1:])
-    parser = _Arguments(prog="mxtorch", description="A fast maximum entropy constituency parser.")
-    verbs = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
+    parser = _ArgumentParser(prog="mxtorch", description="A fast maximum entropy constituency parser.")
+    parser.add_argument("--version", action="version", version=f"mxtorch {mxtorch.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        verbs.add_parser(name, help=summary)
+        commands.add_parser(name, help=summary)
     parser.parse_args(argv)
-    raise MxtorchError("the verb must come first; see 'mxtorch --help'")
+    raise MxtorchError("the command must come first; see 'mxtorch --help'")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""Options that several verbs share."""
+"""Options that several commands share."""
 
 import argparse
 from typing import Any
@@ -23,17 +23,20 @@ def treebank_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def positive(text: str) -> int:
+    """An argparse type for a whole number of 1 or more."""
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
     return int(text)
 
 
 def add_compute_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--device` and `--threads`."""
     parser.add_argument("--device", help="cpu, cuda, cuda:1, ... (default: the best available)")
     parser.add_argument("--threads", type=positive, metavar="N", help="CPU cores to use (default: all)")
 
 
 def use_threads(args: argparse.Namespace) -> None:
+    """Apply `--threads` to torch. This imports it."""
     import torch
 
     if args.threads:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from mxtorch.errors import MxtorchError
-from mxtorch.io.decoding import Refused
+from mxtorch.io.decoding import BadRow
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,15 +38,15 @@ class Chunk:
         return list(self.header or dict.fromkeys(name for record in self.records for name in record))
 
 
-class Gatherer:
-    """Gathers a file's rows into chunks of `size` for `take`. Unless `skip`, a `Refused` is an error."""
+class ChunkBuilder:
+    """Gathers a file's rows into chunks of `size` for `take`. Unless `skip`, a `BadRow` is an error."""
 
     def __init__(self, name: str, take: Callable[[Chunk], None], size: int, skip: bool) -> None:
         self.name, self.take, self.size, self.skip = name, take, size, skip
         self.chunk = Chunk(f"{name}, line")
 
     def add(self, number: int, cell: object, size: int, record: dict[str, Any] | None = None) -> None:
-        if isinstance(cell, Refused) and not self.skip:
+        if isinstance(cell, BadRow) and not self.skip:
             raise MxtorchError(cell.message)
         chunk = self.chunk
         chunk.numbers.append(number)
@@ -57,8 +57,8 @@ class Gatherer:
         if chunk.size >= self.size:
             self.flush()
 
-    def refusal(self, number: int, cause: str) -> Refused:
-        return Refused(f"{self.name}, line {number}: {cause}")
+    def bad_row(self, number: int, cause: str) -> BadRow:
+        return BadRow(f"{self.name}, line {number}: {cause}")
 
     def flush(self) -> None:
         """Hand over the rows so far."""

@@ -1,7 +1,4 @@
-"""A file's bytes as they arrive, unpacked if it is gzipped.
-
-The one place where users' files are decoded: blocks of bytes → text → lines, all as a stream.
-"""
+"""The one place where users' files are read and decoded: blocks of bytes → text → lines, all as a stream."""
 
 import codecs
 import io
@@ -21,11 +18,11 @@ from mxtorch.errors import MxtorchError
 
 _BLOCK = 1 << 16
 _GZIP = b"\x1f\x8b"
-_PATIENCE = 0.05  # seconds
+_PAUSE_AFTER = 0.05  # seconds
 
 
 def read_blocks(path: str | Path, name: str, on_pause: Callable[[], None] | None = None) -> Iterator[bytes]:
-    """The path `-` is standard input, and messages call the file `name`.
+    """A file's bytes as they arrive, decompressed. The path `-` is standard input, and messages call the file `name`.
 
     While a terminal or a pipe keeps the reader waiting, `on_pause` is called many times a second.
     """
@@ -58,20 +55,20 @@ def _raw_blocks(path: str | Path, name: str, on_pause: Callable[[], None] | None
 
 
 def _arriving(file: io.BufferedReader, name: str, on_pause: Callable[[], None] | None) -> Iterator[bytes]:
-    patience = _PATIENCE  # short waits add up, or a steady trickle would never pause
+    remaining = _PAUSE_AFTER  # short waits add up, or a steady trickle would never pause
     while True:
         while on_pause and not file.seekable():
             began = time.monotonic()
             try:
-                ready = bool(select.select([file], [], [], max(patience, 0))[0])
+                ready = bool(select.select([file], [], [], max(remaining, 0))[0])
             except (OSError, ValueError):  # Windows cannot ask a pipe, so there any read may be the last for a while
                 on_pause()
                 break
-            patience -= time.monotonic() - began
+            remaining -= time.monotonic() - began
             if ready:
                 break
             on_pause()
-            patience = _PATIENCE
+            remaining = _PAUSE_AFTER
         with _explained(name):
             block = file.read1(_BLOCK)  # `read` would wait for a whole block
         if not block:
@@ -131,7 +128,7 @@ _NOT_WESTERN = re.compile(
 )
 
 
-class Refused(NamedTuple):
+class BadRow(NamedTuple):
     """What stands in the place of a line or a row that could not be used, when such rows are skipped."""
 
     message: str
@@ -166,8 +163,8 @@ def read_lines(path: str | Path, encoding: str | None = None) -> Iterator[str]:
 
 def decode_lines(
     blocks: Iterator[bytes], name: str, encoding: str | None = None, *, skip: bool = False, other_cure: str = ""
-) -> Iterator[str | Refused]:
-    """`read_lines` for blocks of bytes. With `skip`, a line that is too long or is not text comes as a `Refused`.
+) -> Iterator[str | BadRow]:
+    """`read_lines` for blocks of bytes. With `skip`, a line that is too long or is not text comes as a `BadRow`.
 
     `other_cure` ends the message about bytes that cannot be decoded.
     """
@@ -179,13 +176,13 @@ def decode_lines(
     if encoding is None:
         lines = _rescue_windows_1252(lines, name)
     for number, line in enumerate(lines, 1):
-        if isinstance(line, Refused) or (line.isascii() and "\0" not in line):
+        if isinstance(line, BadRow) or (line.isascii() and "\0" not in line):
             yield line
         elif fault := _fault(line, encoding or "utf-8"):
             message = f"{name}, line {number}: {fault}{other_cure}"
             if not skip:
                 raise MxtorchError(message)
-            yield Refused(message, len(line))
+            yield BadRow(message, len(line))
         else:
             yield line.lstrip("\ufeff")  # on any line, since joining files leaves their marks in the middle
 
@@ -213,12 +210,12 @@ def _decode(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
         raise MxtorchError(f"{name}, line 1: not {encoding} ({error}); save the file as UTF-8") from None
 
 
-def _split_lines(texts: Iterable[str], name: str, skip: bool) -> Iterator[str | Refused]:
+def _split_lines(texts: Iterable[str], name: str, skip: bool) -> Iterator[str | BadRow]:
     number, unfinished, after_return = 1, "", False
     dropped = 0  # characters of the unfinished line, once it is too long to keep
 
-    def too_long(length: int) -> Refused:
-        return Refused(f"{name}, line {number}: over {MAX_LINE:,} characters long; break it into lines", length)
+    def too_long(length: int) -> BadRow:
+        return BadRow(f"{name}, line {number}: over {MAX_LINE:,} characters long; break it into lines", length)
 
     for text in filter(None, texts):
         # A line that ends in \r is given at once, so its \n may open the next block.
@@ -243,7 +240,7 @@ def _split_lines(texts: Iterable[str], name: str, skip: bool) -> Iterator[str | 
         yield unfinished
 
 
-def _rescue_windows_1252(lines: Iterable[str | Refused], name: str) -> Iterator[str | Refused]:
+def _rescue_windows_1252(lines: Iterable[str | BadRow], name: str) -> Iterator[str | BadRow]:
     """Read again the lines that are not UTF-8, where that is safe. The others keep their undecoded bytes."""
     is_utf8 = is_windows = False
     for number, line in enumerate(lines, 1):

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from mxtorch.io.chunks import Chunk, Gatherer
-from mxtorch.io.decoding import Refused
-from mxtorch.text.splitting import LONGEST_SENTENCE, split_sentences
+from mxtorch.io.chunks import Chunk, ChunkBuilder
+from mxtorch.io.decoding import BadRow
+from mxtorch.text.splitting import MAX_SENTENCE_CHARACTERS, split_sentences
 
 _LAST_BLANK_LINE = re.compile(r".*\n[^\S\n]*\n", re.DOTALL)
 _WINDOW = 2000  # the characters in which a sentence's end is first sought
@@ -17,18 +17,18 @@ class Passage(NamedTuple):
     base: int  # where it begins in its file, in code points
 
 
-class Cutter:
+class PassageBuilder:
     """Takes a file's lines, and gives `rows` its passages. If the lines are `typed`, a pause always ends a sentence."""
 
-    def __init__(self, rows: Gatherer, typed: bool) -> None:
+    def __init__(self, rows: ChunkBuilder, typed: bool) -> None:
         self._rows, self._typed = rows, typed
         self._held: list[str] = []
         self._size, self._enough = 0, rows.size
         self._line, self._base = 1, 0  # where the held text begins
         self._has_news = False
 
-    def add(self, line: str | Refused) -> None:
-        if isinstance(line, Refused):
+    def add(self, line: str | BadRow) -> None:
+        if isinstance(line, BadRow):
             self.finish()
             self._rows.add(self._line, line, 0)
             self._line, self._base = self._line + 1, self._base + line.length + 1
@@ -39,7 +39,7 @@ class Cutter:
         while self._size > self._enough:
             text = "".join(self._held)
             end = _safe_end(text[: self._enough])
-            if end or self._enough >= LONGEST_SENTENCE:
+            if end or self._enough >= MAX_SENTENCE_CHARACTERS:
                 self._release(text, end or self._enough)
                 self._enough = self._rows.size
             else:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mxtorch.core.parse import Parse
 from mxtorch.errors import MxtorchError
-from mxtorch.io.decoding import Refused
+from mxtorch.io.decoding import BadRow
 from mxtorch.pipeline.cells import Outcome, Request, parse_cells, row_number
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def _schema(request: Request) -> dict[str, _Column]:
     if request.nbest:
         columns["nbest"] = _Column([{"tree": "string", "log_prob": "float64"}], _nbest)
     if request.skip_errors:
-        columns["error"] = _Column("string", attrgetter("message"), Refused)
+        columns["error"] = _Column("string", attrgetter("message"), BadRow)
     return {request.prefix + name: column for name, column in columns.items()}
 
 

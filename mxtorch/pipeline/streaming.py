@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mxtorch.core.parse import Parse
 from mxtorch.io.chunks import Chunk
-from mxtorch.io.decoding import Refused
+from mxtorch.io.decoding import BadRow
 from mxtorch.io.passages import split_passages
 from mxtorch.pipeline.cells import Request, parse_cells
 from mxtorch.pipeline.formats import FORMATS
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 _WORD = 5  # characters
 
 
-class Done(NamedTuple):
-    """What a task gave."""
+class TaskResult(NamedTuple):
+    """A task's rendered output, and the counts that are reported on standard error."""
 
     pieces: list[Any]  # for the format's writer
     rows: int
@@ -40,6 +40,9 @@ class Done(NamedTuple):
 def batch_size(parser: Parser, request: Request) -> int:
     """The characters in one of the parser's batches. Refuses options that the model does not take."""
     return _WORD * parser._system.batch_words(parser._options(request.search, request.beam, request.nbest or 1))
+
+
+Done = TaskResult
 
 
 class ParseTask:
@@ -61,11 +64,11 @@ class ParseTask:
     def batch_size(self) -> int:
         return batch_size(self.parser, self.request)
 
-    def __call__(self, chunks: list[Chunk]) -> Done:
+    def __call__(self, chunks: list[Chunk]) -> TaskResult:
         with paused_collector():
             return self._run(list(map(split_passages, chunks)))
 
-    def _run(self, chunks: list[Chunk]) -> Done:
+    def _run(self, chunks: list[Chunk]) -> TaskResult:
         starts = [0, *accumulate(len(chunk.cells) for chunk in chunks)]
 
         def where(index: int) -> str:
@@ -74,45 +77,45 @@ class ParseTask:
 
         outcomes = parse_cells(self.parser, [cell for chunk in chunks for cell in chunk.cells], self.request, where)
         render = FORMATS[self.format_name].render
-        return Done(
+        return TaskResult(
             [
                 render(chunk, outcomes[start:end], self.request)
                 for chunk, (start, end) in zip(chunks, pairwise(starts), strict=True)
             ],
             len(outcomes),
             sum(outcome.fallback for outcome in outcomes if isinstance(outcome, Parse)),
-            [outcome.message for outcome in outcomes if isinstance(outcome, Refused)],
+            [outcome.message for outcome in outcomes if isinstance(outcome, BadRow)],
         )
 
 
 class Pipeline:
-    """Takes chunks, runs `job` on tasks of at least `size` characters, and has `deliver` write what it gives.
+    """Takes chunks, runs `work` on tasks of at least `size` characters, and has `deliver` write what it gives.
 
     `processes` says how many may share the work. It is asked, and they are started, once a whole task has arrived.
     """
 
     def __init__(
-        self, job: ParseTask, size: int, processes: Callable[[], int], deliver: Callable[[Done], None]
+        self, work: ParseTask, size: int, processes: Callable[[], int], deliver: Callable[[TaskResult], None]
     ) -> None:
-        self._job, self._size, self._processes, self._deliver = job, size, processes, deliver
-        self._workers: Workers[list[Chunk], Done] | None = None
+        self._work, self._size, self._processes, self._deliver = work, size, processes, deliver
+        self._workers: Workers[list[Chunk], TaskResult] | None = None
         self._held: list[Chunk] = []
         self._held_size = 0
 
     @cached_property
     def _task_size(self) -> int:
-        return max(self._size, self._job.batch_size())
+        return max(self._size, self._work.batch_size())
 
     def take(self, chunk: Chunk) -> None:
-        if FORMATS[self._job.format_name].is_table:
-            check_names(chunk.names(), self._job.request, chunk.place.rpartition(", ")[0])
+        if FORMATS[self._work.format_name].is_table:
+            check_names(chunk.names(), self._work.request, chunk.place.rpartition(", ")[0])
         else:
             chunk.records = []
         self._held.append(chunk)
         self._held_size += chunk.size
         if self._held_size >= self._task_size:
             if not self._workers and (count := self._processes()) > 1:
-                self._workers = Workers(self._job, count, self._deliver)
+                self._workers = Workers(self._work, count, self._deliver)
             self._run_held()
 
     def pause(self) -> None:
@@ -137,4 +140,4 @@ class Pipeline:
         if task and self._workers:
             self._workers.submit(task)
         elif task:
-            self._deliver(self._job(task))
+            self._deliver(self._work(task))

@@ -67,8 +67,8 @@ class _Worker:
         except (EOFError, OSError):
             self._process.join(5)
             code = self._process.exitcode or 0
-            how = f"was killed by signal {-code}, perhaps for lack of memory" if code < 0 else "failed"
-            raise MxtorchError(f"a worker process {how}; run again with fewer --threads") from None
+            cause = f"was killed by signal {-code}, perhaps for lack of memory" if code < 0 else "failed"
+            raise MxtorchError(f"a worker process {cause}; run again with fewer --threads") from None
 
     def stop(self) -> None:
         self._process.kill()
@@ -77,17 +77,17 @@ class _Worker:
 
 
 class Workers(Generic[Task, Result]):
-    """Up to `most` processes that call `work`, each started when first needed. `deliver` gets the results."""
+    """Up to `limit` processes that call `work`, each started when first needed. `deliver` gets the results."""
 
-    def __init__(self, work: Callable[[Task], Result], most: int, deliver: Callable[[Result], None]) -> None:
-        self._work, self._most, self._deliver = work, most, deliver
+    def __init__(self, work: Callable[[Task], Result], limit: int, deliver: Callable[[Result], None]) -> None:
+        self._work, self._limit, self._deliver = work, limit, deliver
         self._all: list[_Worker] = []
         self._busy: deque[_Worker] = deque()  # oldest task first
 
     def submit(self, task: Task) -> None:
         """Waits for the oldest task if all workers are busy."""
         results = []
-        if len(self._busy) == self._most:
+        if len(self._busy) == self._limit:
             results.append(self._busy.popleft().receive())
         elif len(self._busy) == len(self._all):
             self._all.append(_Worker(self._work))

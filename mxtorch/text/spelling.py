@@ -23,7 +23,8 @@ _SPACE = re.compile(r"\s")
 
 @lru_cache(maxsize=1 << 16)
 def plain_spelling(token: str) -> str:
-    """
+    """The token without Penn's escapes, typographic variants or white space.
+
     >>> [plain_spelling(token) for token in ["-LCB-", "1\\\\/2", "n’t", "—", "…", "ﬁne", "New York"]]
     ['{', '1/2', "n't", '--', '...', 'fine', 'New_York']
     """

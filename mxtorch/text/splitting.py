@@ -1,6 +1,7 @@
-"""Where the sentences of a paragraph end, judged from the tokens around each stop and line break.
+"""Sentence splitting: running text → sentences, as a stream.
 
-Running text → sentences, as a stream. A blank line ends a paragraph, and no sentence crosses one.
+A blank line ends a paragraph, and no sentence crosses one. Within a paragraph, each stop and each line break is judged
+from the tokens around it.
 """
 
 import re
@@ -10,6 +11,13 @@ from collections.abc import Iterable, Iterator
 from mxtorch.text.english import FUNCTION_WORDS, LEADING, SAYING, TITLES
 from mxtorch.text.sentence import Sentence
 from mxtorch.text.tokenising import ITEM_NUMBER, QUOTES, find_tokens, is_abbreviation, make_sentence
+
+MAX_SENTENCE_CHARACTERS = 1_000_000
+"""Text that runs past this many characters with no end of a sentence may be cut, so that memory stays flat."""
+
+_BLOCK = 1 << 13  # characters of a paragraph that are read before its first sentences are given
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
+_PIECE = re.compile(rf".{{1,{_BLOCK}}}\S*", re.DOTALL)
 
 _STOPS = ".?!…。！？؟।"
 _CANDIDATE = re.compile(f"[{_STOPS}\n\r]")
@@ -25,6 +33,51 @@ _BULLETS = frozenset("•◦▪‣●")
 _ITEM = re.compile(r"(?:[-*+–]|\d{1,2}[.)])[ \t]")
 
 
+def split_sentences(document: str) -> list[Sentence]:
+    """The sentences of `document`, tokenised, with offsets into it.
+
+    >>> [(each.base, each.text) for each in split_sentences("Dr. Lee left. Why?")]
+    [(0, 'Dr. Lee left.'), (14, 'Why?')]
+    """
+    return list(split_lazily(document))
+
+
+def split_lazily(document: str) -> Iterator[Sentence]:
+    """`split_sentences`, for a caller that may stop early."""
+    return _split(match[0] for match in _LINE.finditer(document))
+
+
+def _split(lines: Iterable[str]) -> Iterator[Sentence]:
+    held: list[str] = []  # the text from `base` to `position`, whose sentences are not yet given
+    base = position = 0
+    enough = _BLOCK
+    for piece, ends_paragraph in _pieces(lines):
+        held.append(piece)
+        position += len(piece)
+        if not ends_paragraph and position - base < enough:
+            continue
+        text = "".join(held)
+        sentences = list(Paragraph(text, base).sentences())
+        kept = 0
+        if sentences and not ends_paragraph and position - sentences[-1].base < MAX_SENTENCE_CHARACTERS:
+            # The last sentence may go on, and its next words may yet undo the end of the one before.
+            del sentences[-2:]
+            kept = position - (sentences[-1].base + len(sentences[-1].text or "") if sentences else base)
+        yield from sentences
+        # What is kept is read again. Waiting for twice as much keeps the time linear.
+        held, base, enough = [text[len(text) - kept :]], position - kept, 2 * kept + _BLOCK
+
+
+def _pieces(lines: Iterable[str]) -> Iterator[tuple[str, bool]]:
+    """The lines, long ones cut at white space, each with whether it ends a paragraph."""
+    for line in lines:
+        if len(line) <= _BLOCK or line.isspace():
+            yield line, line.isspace()
+        else:
+            yield from ((match[0], False) for match in _PIECE.finditer(line))
+    yield "", True
+
+
 class Paragraph:
     """The tokens of `text`, which begins at code point `base` of its document."""
 
@@ -33,6 +86,7 @@ class Paragraph:
         self.tokens, self.starts = find_tokens(text, base)
 
     def sentences(self) -> Iterator[Sentence]:
+        """Its sentences, which together hold every token."""
         first = 0
         for end in self._ends():
             text = self.text[self._start(first) : self._end(end - 1)]
@@ -40,33 +94,33 @@ class Paragraph:
             first = end
 
     def _ends(self) -> Iterator[int]:
-        """For each sentence, the place of the token after its last."""
+        """For each sentence, the index of the token after its last."""
         first = judged = 0
         for match in _CANDIDATE.finditer(self.text):
-            place = bisect_right(self.starts, self.base + match.start()) - 1
-            if place < judged or match.end() < self._end(place):
+            index = bisect_right(self.starts, self.base + match.start()) - 1
+            if index < judged or match.end() < self._end(index):
                 continue
-            is_stop = self.tokens[place][-1] in _STOPS
-            judged = end = self._after_closers(place + 1) if is_stop else place + 1
+            is_stop = self.tokens[index][-1] in _STOPS
+            judged = end = self._after_closers(index + 1) if is_stop else index + 1
             if end == len(self.tokens):
                 break
-            if (is_stop and self._stop_ends(first, place, end)) or self._line_ends(first, end):
+            if (is_stop and self._stop_ends(first, index, end)) or self._line_ends(first, end):
                 first = end
                 yield end
         if self.tokens:
             yield len(self.tokens)
 
-    def _after_closers(self, place: int) -> int:
-        """Pass the quotes, brackets, smileys and citations that belong with the stop before `place`."""
-        while place < len(self.tokens):
-            token, gap = self.tokens[place], self._gap(place)
+    def _after_closers(self, index: int) -> int:
+        """Pass the quotes, brackets, smileys and citations that belong with the stop before `index`."""
+        while index < len(self.tokens):
+            token, gap = self.tokens[index], self._gap(index)
             if token in _CLOSERS or (token in QUOTES and not gap) or (gap in ("", " ") and _SMILEY.match(token)):
-                place += 1
-            elif token == "[" and (citation := _CITATION.match(self.text, self._end(place - 1))):
-                place = bisect_right(self.starts, self.base + citation.end() - 1)
+                index += 1
+            elif token == "[" and (citation := _CITATION.match(self.text, self._end(index - 1))):
+                index = bisect_right(self.starts, self.base + citation.end() - 1)
             else:
                 break
-        return place
+        return index
 
     def _stop_ends(self, first: int, stop: int, end: int) -> bool:
         """Whether the sentence that began at `first` ends at `stop`, whose closers reach to `end`."""
@@ -103,24 +157,24 @@ class Paragraph:
         is_heading = end - first <= 12 and last.isalnum() and last.lower() not in FUNCTION_WORDS
         return is_heading and _opens_sentence(following) and self._begins_line(first)
 
-    def _begins_line(self, place: int) -> bool:
-        gap = self._gap(place)
-        return "\n" in gap or "\r" in gap or not self._start(place)
+    def _begins_line(self, index: int) -> bool:
+        gap = self._gap(index)
+        return "\n" in gap or "\r" in gap or not self._start(index)
 
     def _ends_number(self, first: int, stop: int) -> bool:
         """Whether the sentence so far only numbers an item or a caption."""
         number = first + (self.tokens[first] in _CAPTIONS)
         return stop == number + 1 and self.tokens[stop] == "." and bool(ITEM_NUMBER.fullmatch(self.tokens[number]))
 
-    def _start(self, place: int) -> int:
-        return self.starts[place] - self.base
+    def _start(self, index: int) -> int:
+        return self.starts[index] - self.base
 
-    def _end(self, place: int) -> int:
-        return self.starts[place] - self.base + len(self.tokens[place])
+    def _end(self, index: int) -> int:
+        return self.starts[index] - self.base + len(self.tokens[index])
 
-    def _gap(self, place: int) -> str:
+    def _gap(self, index: int) -> str:
         """What lies between this token and the one before."""
-        return self.text[self._end(place - 1) if place else 0 : self._start(place)]
+        return self.text[self._end(index - 1) if index else 0 : self._start(index)]
 
 
 def _opens_sentence(word: str) -> bool:
@@ -132,56 +186,3 @@ def _is_whole_word(word: str, mark: str) -> bool:
     if mark != ".":
         return not word.istitle()
     return len(word) > 4 or word in FUNCTION_WORDS or not word.isalpha()
-
-
-LONGEST_SENTENCE = 1_000_000
-"""Text that runs past this many characters with no end of a sentence may be cut, so that memory stays flat."""
-
-_BLOCK = 1 << 13  # characters of a paragraph that are read before its first sentences are given
-_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
-_PIECE = re.compile(rf".{{1,{_BLOCK}}}\S*", re.DOTALL)
-
-
-def split_sentences(document: str) -> list[Sentence]:
-    """The sentences of `document`, with offsets into it.
-
-    >>> [(each.base, each.text) for each in split_sentences("Dr. Lee left. Why?")]
-    [(0, 'Dr. Lee left.'), (14, 'Why?')]
-    """
-    return list(split_lazily(document))
-
-
-def split_lazily(document: str) -> Iterator[Sentence]:
-    """`split_sentences`, for a caller that may stop early."""
-    return _split(match[0] for match in _LINE.finditer(document))
-
-
-def _split(lines: Iterable[str]) -> Iterator[Sentence]:
-    held: list[str] = []  # the text from `base` to `position`, whose sentences are not yet given
-    base = position = 0
-    enough = _BLOCK
-    for piece, ends_paragraph in _pieces(lines):
-        held.append(piece)
-        position += len(piece)
-        if not ends_paragraph and position - base < enough:
-            continue
-        text = "".join(held)
-        sentences = list(Paragraph(text, base).sentences())
-        kept = 0
-        if sentences and not ends_paragraph and position - sentences[-1].base < LONGEST_SENTENCE:
-            # The last sentence may go on, and its next words may yet undo the end of the one before.
-            del sentences[-2:]
-            kept = position - (sentences[-1].base + len(sentences[-1].text or "") if sentences else base)
-        yield from sentences
-        # What is kept is read again. Waiting for twice as much keeps the time linear.
-        held, base, enough = [text[len(text) - kept :]], position - kept, 2 * kept + _BLOCK
-
-
-def _pieces(lines: Iterable[str]) -> Iterator[tuple[str, bool]]:
-    """The lines, long ones cut at white space, each with whether it ends a paragraph."""
-    for line in lines:
-        if len(line) <= _BLOCK or line.isspace():
-            yield line, line.isspace()
-        else:
-            yield from ((match[0], False) for match in _PIECE.finditer(line))
-    yield "", True

@@ -28,10 +28,10 @@ def tokenise(text: str, base: int = 0) -> Sentence:
     return make_sentence(tokens, text, starts, base)
 
 
-def find_tokens(text: str, base: int, most: int = 0) -> tuple[list[str], list[int]]:
-    """The tokens of `text`, or the first `most`, and where each starts if `text` starts at `base`."""
+def find_tokens(text: str, base: int, limit: int = 0) -> tuple[list[str], list[int]]:
+    """The tokens of `text`, or the first `limit`, and where each starts if `text` starts at `base`."""
     simple = simplify(text)
-    parts = TOKEN.split(simple, most)  # a gap, a token, a gap, and so on: much quicker than a match for each
+    parts = TOKEN.split(simple, limit)  # a gap, a token, a gap, and so on: much quicker than a match for each
     tokens, starts = parts[1::2], list(accumulate(map(len, parts), initial=base))[1:-1:2]
     if simple != text:
         tokens = [text[start - base : start - base + len(token)] for start, token in zip(starts, tokens, strict=True)]
@@ -54,6 +54,7 @@ def make_sentence(tokens: list[str], text: str, starts: list[int], base: int) ->
 
 
 def is_abbreviation(token: str) -> bool:
+    """Whether the token is a word that has kept its full stop."""
     return token[-1] == "." and token[0].isalpha()
 
 

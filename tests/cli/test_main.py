@@ -3,12 +3,13 @@ import logging
 
 import pytest
 
+import mxtorch
 from mxtorch.cli.main import COMMANDS, main
 
 
-@pytest.mark.parametrize("verb", COMMANDS)
-def test_each_verb_is_listed_and_has_help(capsys, verb):
-    for arguments, expected in [([], verb), ([verb], f"usage: mxtorch {verb}")]:
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_is_listed_and_has_help(capsys, command):
+    for arguments, expected in [([], command), ([command], f"usage: mxtorch {command}")]:
         with pytest.raises(SystemExit, match="0"):
             main([*arguments, "--help"])
         assert expected in capsys.readouterr().out
@@ -17,7 +18,7 @@ def test_each_verb_is_listed_and_has_help(capsys, verb):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ([], "VERB"),
+        ([], "COMMAND"),
         (["prase"], "'prase'"),
         (["train"], "--train, --out; see 'mxtorch train --help'"),
         (["treebank", "x", "--colour"], "--colour"),
@@ -50,3 +51,9 @@ def test_a_closed_pipe_ends_the_command_quietly(python, examples):
     code = "import os, runpy; reader, writer = os.pipe(); os.dup2(writer, 1); os.close(reader); runpy.run_module"
     result = python("-c", code + "('mxtorch', run_name='__main__')", "treebank", examples / "train.ptb")
     assert (result.returncode, result.stderr) == (141, "")
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"mxtorch {mxtorch.__version__}\n"

@@ -23,7 +23,7 @@ LINE = "The man saw a dog ."
 
 @pytest.fixture
 def parse(cli, model, tmp_path):
-    """Runs the verb on a file with this content."""
+    """Runs the command on a file with this content."""
 
     def run(content, *arguments):
         (tmp_path / "in.txt").write_bytes(content.encode() if isinstance(content, str) else content)
@@ -34,7 +34,7 @@ def parse(cli, model, tmp_path):
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("mxtorch.cli.parsing.CHUNK_SIZE", 300)
+    monkeypatch.setattr("mxtorch.cli.parse.CHUNK_SIZE", 300)
     monkeypatch.setattr(ParseTask, "batch_size", lambda self: self.parser and 1)
 
 

@@ -53,7 +53,7 @@ def rows(parse):
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("mxtorch.cli.parsing.CHUNK_SIZE", 1)
+    monkeypatch.setattr("mxtorch.cli.parse.CHUNK_SIZE", 1)
     monkeypatch.setattr("mxtorch.io.tables.parquet._GROUP_BYTES", 1)
 
 

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from mxtorch.errors import MxtorchError
 from mxtorch.io import decoding
-from mxtorch.io import decoding as blocks
 from mxtorch.io.decoding import MAX_LINE, decode_lines, read_lines
 
 LINES = ["The café’s “naïve” menu — €5", "", "end"]
@@ -38,7 +37,7 @@ def test_unicode_files_read_alike(read, encoding, mark, end, pack):
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\n\ufeff"))), st.integers(1, 9))
 def test_where_blocks_are_cut_does_not_matter(read, lines, block):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "_BLOCK", block)
+        patch.setattr(decoding, "_BLOCK", block)
         content = "".join(f"{line}\r\n" for line in lines).encode("utf-8-sig")
         assert read(content) == read(gzip.compress(content)) == lines
 

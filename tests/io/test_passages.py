@@ -1,7 +1,7 @@
 import pytest
 
-from mxtorch.io.chunks import Gatherer
-from mxtorch.io.passages import Cutter, split_passages
+from mxtorch.io.chunks import ChunkBuilder
+from mxtorch.io.passages import PassageBuilder, split_passages
 from mxtorch.text.splitting import split_sentences
 
 SENTENCES = ["Dr. Lee paid $3.50 in the U.S. today.", 'She said, "Why?"', "It rained" + " and rained" * 40 + "."]
@@ -9,13 +9,13 @@ SENTENCES = ["Dr. Lee paid $3.50 in the U.S. today.", 'She said, "Why?"', "It ra
 
 def cut(lines, size, pausing=False):
     chunks = []
-    rows = Gatherer("in", chunks.append, size, skip=False)
-    cutter = Cutter(rows, typed=False)
+    rows = ChunkBuilder("in", chunks.append, size, skip=False)
+    passages = PassageBuilder(rows, typed=False)
     for line in lines:
-        cutter.add(line)
+        passages.add(line)
         if pausing:
-            cutter.pause()
-    cutter.finish()
+            passages.pause()
+    passages.finish()
     rows.flush()
     return list(map(split_passages, chunks))
 

@@ -69,7 +69,7 @@ def test_the_size_of_a_block_changes_nothing(monkeypatch, space):
 
 
 def test_an_endless_sentence_is_cut(monkeypatch):
-    monkeypatch.setattr(splitting, "LONGEST_SENTENCE", 20_000)
+    monkeypatch.setattr(splitting, "MAX_SENTENCE_CHARACTERS", 20_000)
     first, second = islice(split_lazily("and on\n" * 50_000), 2)
     assert 20_000 <= len(first.text) == second.base - 1 < 50_000
 

@@ -8,15 +8,15 @@ from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
-from mxtorch.io.chunks import Gatherer
-from mxtorch.io.decoding import MAX_LINE, Refused
+from mxtorch.io.chunks import ChunkBuilder
+from mxtorch.io.decoding import MAX_LINE, BadRow
 from mxtorch.io.tables.columns import alike, find_column, no_column
 
 _DELIMITERS = ",;\t|"
 _ONE_COLUMN = "\n"  # a delimiter that no line holds
 _MAX_ABOVE = 50  # lines above the header
 
-_Line = tuple[int, str | Refused]
+_Line = tuple[int, str | BadRow]
 
 
 class _Header(NamedTuple):
@@ -29,7 +29,7 @@ class _Header(NamedTuple):
 class _Lines:
     """Numbered lines, with a way to look ahead, since a quoted cell may run over several."""
 
-    def __init__(self, lines: Iterator[str | Refused]) -> None:
+    def __init__(self, lines: Iterator[str | BadRow]) -> None:
         self._source, self._seen = enumerate(lines, 1), deque[_Line]()
 
     def __iter__(self) -> Iterator[_Line]:
@@ -62,12 +62,12 @@ class _Lines:
         size = len(line)
         for _, following in self.ahead():
             size += len(following) + 1
-            if isinstance(following, Refused) or size > MAX_LINE:
+            if isinstance(following, BadRow) or size > MAX_LINE:
                 return
             yield following + "\n"
 
 
-def read_delimited(source: Iterator[str | Refused], column: str | None, rows: Gatherer) -> None:
+def read_delimited(source: Iterator[str | BadRow], column: str | None, rows: ChunkBuilder) -> None:
     """Give `rows` each row under the header, all of its cells as strings. Blank rows are left out."""
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     lines = _Lines(source)
@@ -79,12 +79,12 @@ def read_delimited(source: Iterator[str | Refused], column: str | None, rows: Ga
     position = names.index(find_column(column, names, f"{rows.name}, line {header.number}"))
     rows.chunk.header = names = _distinct(names)
     for number, line in lines:
-        if isinstance(line, Refused):
+        if isinstance(line, BadRow):
             rows.add(number, line, 0, dict.fromkeys(names))
         elif not _is_blank(line, delimiter):
             values, fault = _read_row(lines, line, delimiter, spaced, len(names))
             record = dict(zip_longest(names, values[: len(names)]))
-            cell = rows.refusal(number, fault) if fault else record[names[position]]
+            cell = rows.bad_row(number, fault) if fault else record[names[position]]
             rows.add(number, cell, len(cell or "") + sum(map(len, values)) // 8, record)
 
 
@@ -113,7 +113,7 @@ def _find_header(lines: _Lines, column: str | None, name: str) -> _Header | None
     """None for an empty file."""
     above: list[_Header] = []
     for number, line in islice(lines, _MAX_ABOVE + 1):
-        if isinstance(line, Refused):
+        if isinstance(line, BadRow):
             raise MxtorchError(line.message)
         if not line.strip(_DELIMITERS + " "):
             continue

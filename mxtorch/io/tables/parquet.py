@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, BinaryIO
 
 from mxtorch.errors import MxtorchError
-from mxtorch.io.chunks import ROW_SIZE, Chunk, Gatherer
+from mxtorch.io.chunks import ROW_SIZE, Chunk, ChunkBuilder
 from mxtorch.io.tables.columns import find_column
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _BATCH_ROWS = 128
 _GROUP_BYTES = 8 << 20
 
 
-def read_parquet(path: str, blocks: Iterator[bytes], column: str | None, whole_rows: bool, rows: Gatherer) -> None:
+def read_parquet(path: str, blocks: Iterator[bytes], column: str | None, whole_rows: bool, rows: ChunkBuilder) -> None:
     """Hand over the chunks of the file at `path`, whose unpacked content is `blocks`."""
     with _seekable(path, blocks) as file:
         for chunk in _chunks(file, column, whole_rows, rows):
@@ -43,7 +43,7 @@ def _seekable(path: str, blocks: Iterator[bytes]) -> Iterator[IO[bytes]]:
         yield copy
 
 
-def _chunks(file: IO[bytes], column: str | None, whole_rows: bool, rows: Gatherer) -> Iterator[Chunk]:
+def _chunks(file: IO[bytes], column: str | None, whole_rows: bool, rows: ChunkBuilder) -> Iterator[Chunk]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mxtorch import MxtorchError
-from mxtorch.io.chunks import Gatherer
+from mxtorch.io.chunks import ChunkBuilder
 from mxtorch.io.tables.delimited import read_delimited
 
 
 def read(text):
-    rows = Gatherer("in", None, 10**9, skip=False)
+    rows = ChunkBuilder("in", None, 10**9, skip=False)
     read_delimited(iter(text.split("\n")), "text", rows)
     return rows.chunk
 

@@ -1,0 +1,32 @@
+"""List the bundled models: the names that --model takes."""
+
+import argparse
+import json
+from pathlib import Path
+
+from mxtorch.models import DESCRIPTIONS, bundled_models
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command takes no arguments."""
+
+
+def run(args: argparse.Namespace) -> int:
+    rows = [("Name", "Size", "Needs", "Description")]
+    rows += [(name, _size(path), _needs(path), DESCRIPTIONS.get(name, "")) for name, path in bundled_models().items()]
+    names, sizes, needs, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for row in rows:
+        print(f"{row[0]:<{names}}  {row[1]:>{sizes}}  {row[2]:<{needs}}  {row[3]}".rstrip())
+    return 0
+
+
+def _size(folder: Path) -> str:
+    return f"{sum(file.stat().st_size for file in folder.iterdir()) / 1e6:.1f} MB"
+
+
+def _needs(folder: Path) -> str:
+    """What must be installed beyond mxtorch itself."""
+    config = json.loads((folder / "model.json").read_bytes()).get("config", {})
+    sections = [config, *(value for value in config.values() if isinstance(value, dict))]
+    encoder = next((name for section in sections if isinstance(name := section.get("encoder"), str) and name), None)
+    return f"the neural extra, {encoder}" if encoder else "nothing"
