@@ -25,8 +25,5 @@ def _size(folder: Path) -> str:
 
 
 def _needs(folder: Path) -> str:
-    """What must be installed beyond mxtorch itself."""
-    config = json.loads((folder / "model.json").read_bytes()).get("config", {})
-    sections = [config, *(value for value in config.values() if isinstance(value, dict))]
-    encoder = next((name for section in sections if isinstance(name := section.get("encoder"), str) and name), None)
-    return f"the neural extra, {encoder}" if encoder else "nothing"
+    """What must be installed beyond mxtorch itself. Only a model with a pretrained encoder describes one."""
+    return "the neural extra" if "encoder" in json.loads((folder / "model.json").read_bytes()) else "nothing"

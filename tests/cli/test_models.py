@@ -14,7 +14,7 @@ def test_every_bundled_model_is_listed_without_torch(python):
 
 
 def test_a_pretrained_encoder_needs_the_extra(cli, monkeypatch, tmp_path):
-    (tmp_path / "model.json").write_text(json.dumps({"config": {"context": {"encoder": "lab/encoder"}}}))
+    (tmp_path / "model.json").write_text(json.dumps({"config": {}, "encoder": {"pieces": {}}}))
     (tmp_path / "weights.safetensors").write_bytes(bytes(1_500_000))
     monkeypatch.setattr("mxtorch.cli.models.bundled_models", lambda: {"big": tmp_path})
-    assert cli("models")[1].splitlines()[1] == "big   1.5 MB  the neural extra, lab/encoder"
+    assert cli("models")[1].splitlines()[1] == "big   1.5 MB  the neural extra"
