@@ -16,14 +16,11 @@ from mxtorch.io.tables.spreadsheet import Sheet, sheet_writer, to_sheet
 from mxtorch.pipeline.cells import Outcome, Request
 from mxtorch.pipeline.schema import to_arrow, to_columns
 from mxtorch.trees import drawing
-from mxtorch.trees.drawing.marks import Marks
+from mxtorch.trees.drawing import MAX_IN_SVG, Marks
 from mxtorch.trees.tree import Tree
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-MAX_IN_SVG = 1000
-"""The most trees in one picture, which is held whole since it begins with its size."""
 
 _AT_ONCE = 32  # rows whose results are built together: few enough to stay in the processor's cache
 
