@@ -1,4 +1,4 @@
-"""Store a tiny model of each kind in the current format, and what it parses: `python -m tests.formats.make`.
+"""Store a tiny model of each kind in the current format, and what it parses: `python -m tests.compat.make`.
 
 It makes only those that are missing. A released one is never made again, since it stands for users' models.
 """
@@ -58,7 +58,7 @@ def make(folder, config, overrides):
 
 if __name__ == "__main__":
     # The encoder's folder is stored as its name, which must not be a path of this machine.
-    here = Path(__file__).resolve().with_name(str(FORMAT))
+    here = Path(__file__).resolve().with_name("formats") / str(FORMAT)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         for name, (config, overrides) in configs(tiny.bert("tiny-bert")).items():
             if not (here / name).exists():

@@ -9,7 +9,7 @@ import mxtorch
 from mxtorch.api import SYSTEMS
 from mxtorch.runtime.storage import FORMAT
 
-FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/*/parses.jsonl"))
+FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("formats/*/*/parses.jsonl"))
 
 
 def description(folder):
