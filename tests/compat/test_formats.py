@@ -22,12 +22,26 @@ def test_every_format_and_system_has_a_stored_model():
     assert {system for version, system in stored if version == FORMAT} == SYSTEMS.keys()
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
-def test_a_stored_model_gives_its_stored_parses(folder):
-    if "encoder" in description(folder):
-        pytest.importorskip("transformers")
+def check(parser, folder):
     stored = [json.loads(line) for line in (folder / "parses.jsonl").read_bytes().splitlines()]
-    parses = list(mxtorch.load(folder / "model", device="cpu").parse_many(record["tokens"] for record in stored))
+    calibrated = "confidences" in stored[0]
+    parses = list(parser.parse_many((record["tokens"] for record in stored), confidence=calibrated))
     assert len(stored) > 10
+    assert parser.calibrated == calibrated
     assert [str(parse) for parse in parses] == [record["tree"] for record in stored]
     assert [parse.log_prob for parse in parses] == pytest.approx([record["log_prob"] for record in stored], abs=1e-3)
+    for parse, record in zip(parses, stored, strict=True) if calibrated else ():
+        assert [span.confidence for span in parse.spans] == pytest.approx(record["confidences"], abs=1e-3)
+        assert parse.expected_f1 == pytest.approx(record["expected_f1"], abs=1e-3)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
+def test_a_stored_model_gives_its_stored_parses_and_can_be_saved_again(folder, tmp_path):
+    if "encoder" in description(folder):
+        pytest.importorskip("transformers")
+    parser = mxtorch.load(folder / "model", device="cpu")
+    check(parser, folder)
+    for preset in description(folder)["config"].get("search", ()):
+        assert parser.parse("The dog barked .", search=preset).tree.tokens == ["The", "dog", "barked", "."]
+    parser.save(tmp_path)
+    check(mxtorch.load(tmp_path, device="cpu"), folder)
