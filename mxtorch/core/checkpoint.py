@@ -17,7 +17,10 @@ log = logging.getLogger("mxtorch")
 
 
 def name_run(config: Table, treebanks: Iterable[PackedTrees]) -> str:
-    """A name that two runs share only if they have the same config and the same trees."""
+    """A digest that two runs share only if they have the same config and the same trees.
+
+    The keys are spelled as in release 0.1, so that its checkpoints still resume.
+    """
     described = json.dumps(
         [with_former_keys(config), [trees.digest() for trees in treebanks]], sort_keys=True, default=str
     )

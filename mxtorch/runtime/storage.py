@@ -33,6 +33,13 @@ class ModelState(NamedTuple):
     tensors: Mapping[str, Mapping[str, Tensor]]  # a file for each key
 
 
+def as_path(given: object, expected: str) -> Path:
+    """A caller's string or path, with `~` expanded. `expected` begins the message that refuses anything else."""
+    if not isinstance(given, str | os.PathLike) or "\0" in os.fsdecode(given):
+        raise MxtorchError(f"{expected}, not {given!r:.60}")
+    return Path(os.path.expanduser(os.fsdecode(given)))  # noqa: PTH111, as Path's raises on an unknown user
+
+
 def check_writable(folder: Path) -> None:
     """Fail now, and not after the training, if a model cannot go into `folder`."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())

@@ -24,7 +24,12 @@ BATCH_WORDS = 150  # so that the small treebank has several batches, as a real o
 
 FOLDS = {"lexicon.folds": 3, "lexicon.clusters": 8, "lexicon.groups": 2}  # the middle fold falls to both ranks
 GIS = {"training.iterations": 4, "training.correction": True}
-ADAGRAD = {"training.optimizer": "adagrad", "training.iterations": 2, "training.batch": 64, "training.average": True}
+ADAGRAD = {
+    "training.optimizer": "adagrad",
+    "training.iterations": 2,
+    "training.batch_size": 64,
+    "training.average": True,
+}
 RUNS = {  # how many trees, and the overrides of `paper`
     "gis": (None, GIS | FOLDS),
     "gis on disk": (None, GIS | {"training.memory": 0, "training.variance": 4, "features.counted": "predicate"}),
