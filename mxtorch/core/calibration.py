@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from mxtorch.core.confidence import (
     Calibration,
+    EvalBracket,
     Features,
-    Form,
     NBestStats,
-    forms,
-    parse_with_evidence,
+    eval_brackets,
+    parse_with_stats,
     positions,
     widest_search,
 )
@@ -43,17 +43,17 @@ _log = logging.getLogger("mxtorch")
 Floats = NDArray[np.float64]
 
 
-class _Examples(NamedTuple):
+class _ParseExamples(NamedTuple):
     """The scored brackets of one parse."""
 
-    evidence: NBestStats
-    forms: list[Form]
+    stats: NBestStats
+    brackets: list[EvalBracket]
     right: list[bool]
     gold: int  # the scored brackets of the gold tree
 
     def features(self, temperature: float) -> list[Features]:
-        posterior = self.evidence.posterior(temperature)
-        return [self.evidence.features(form, posterior) for form in self.forms]
+        posterior = self.stats.posterior(temperature)
+        return [self.stats.features(bracket, posterior) for bracket in self.brackets]
 
 
 def calibrate(system: System, dev: Sequence[Tree], most_words: float = MAX_WORDS) -> Calibration | None:
@@ -63,7 +63,7 @@ def calibrate(system: System, dev: Sequence[Tree], most_words: float = MAX_WORDS
         return None
     with paused_collector():
         sentences = list(_parse(system, _sample(dev, most_words), wide))
-        if not any(each.forms for each in sentences):
+        if not any(each.brackets for each in sentences):
             return None
         calibration = _fit(sentences, wide)
     _log.info("Calibrated confidence on %d dev sentences", len(sentences))
@@ -74,13 +74,14 @@ def calibrate(system: System, dev: Sequence[Tree], most_words: float = MAX_WORDS
 
 def outcomes(gold: Tree, parse: Parse) -> list[bool | None]:
     """Whether each of `parse.spans` is right, as `evaluate` counts it; None if it is not scored."""
-    position = positions(gold.tags)
-    expected = set(_gold_forms(gold))
-    return [form in expected if form.is_scored else None for form in forms(parse._analyses[0].brackets, position)]
+    expected = set(_gold_brackets(gold))
+    predicted = eval_brackets(parse._analyses[0].brackets, positions(gold.tags))
+    return [bracket in expected if bracket.is_scored else None for bracket in predicted]
 
 
-def _gold_forms(gold: Tree) -> list[Form]:
-    return [form for form in forms(gold.brackets(), positions(gold.tags)) if form.is_scored and form.label != ROOT]
+def _gold_brackets(gold: Tree) -> list[EvalBracket]:
+    brackets = eval_brackets(gold.brackets(), positions(gold.tags))
+    return [bracket for bracket in brackets if bracket.is_scored and bracket.label != ROOT]
 
 
 def _sample(dev: Sequence[Tree], most_words: float) -> list[Tree]:
@@ -88,21 +89,21 @@ def _sample(dev: Sequence[Tree], most_words: float) -> list[Tree]:
     return next(fill((tree for tree in shuffled if tree.tokens), most_words, lambda tree: len(tree.tokens)), [])
 
 
-def _parse(system: System, trees: Sequence[Tree], wide: Options) -> Iterator[_Examples]:
+def _parse(system: System, trees: Sequence[Tree], wide: Options) -> Iterator[_ParseExamples]:
     """The presets take the sentences by turns, since one calibration must hold for the trees of them all."""
     search, presets = Parser(system)._parse_all, sorted(system.searches)
     for turn, preset in enumerate(presets):
         own = trees[turn :: len(presets)]
-        found = parse_with_evidence(search, (Sentence(tree.tokens) for tree in own), Options(preset), wide)
-        for gold, (parse, evidence) in zip(own, found, strict=True):
+        found = parse_with_stats(search, (Sentence(tree.tokens) for tree in own), Options(preset), wide)
+        for gold, (parse, stats) in zip(own, found, strict=True):
             right = outcomes(gold, parse)
             scored = [outcome is not None for outcome in right]
-            brackets = list(compress(forms(parse._analyses[0].brackets, evidence.position), scored))
-            yield _Examples(evidence, brackets, list(map(bool, compress(right, scored))), len(_gold_forms(gold)))
+            brackets = list(compress(eval_brackets(parse._analyses[0].brackets, stats.position), scored))
+            yield _ParseExamples(stats, brackets, list(map(bool, compress(right, scored))), len(_gold_brackets(gold)))
 
 
-def _fit(sentences: Sequence[_Examples], wide: Options) -> Calibration:
-    labels, numbers = np.unique([form.label for each in sentences for form in each.forms], return_inverse=True)
+def _fit(sentences: Sequence[_ParseExamples], wide: Options) -> Calibration:
+    labels, numbers = np.unique([bracket.label for each in sentences for bracket in each.brackets], return_inverse=True)
     right = np.array([outcome for each in sentences for outcome in each.right], np.float64)
     fits = {}
     for temperature in _TEMPERATURES:

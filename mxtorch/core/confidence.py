@@ -1,8 +1,8 @@
-"""What a sentence's n-best list says about a bracket.
+"""How far to trust each bracket of a parse.
 
-The logistic model from a bracket's evidence to the probability that it is right, and its place in model.json.
-
-Parses with confidences: the search that was asked for gives the trees, and the widest one the evidence.
+The search that was asked for gives the tree, and the widest search gives an n-best list. A bracket's share of that
+list's probability, with a few other features, goes through a logistic model (`Calibration`), which is fitted in
+calibration.py and stored in model.json.
 """
 
 import math
@@ -25,9 +25,14 @@ from mxtorch.text.sentence import Sentence
 from mxtorch.trees.tree import Bracket
 
 _SMOOTHING = 0.01  # keeps the log-odds of a share of 0 or 1 finite
+_FACTORS = ("length", "sentence_length", "surprise")  # of the products among the `Features`
+_NBEST = 20
+_KEY = "calibration"  # of model.json
+
+Search = Callable[[Iterable[Sentence], Options], Iterator[Parse]]
 
 
-class Form(NamedTuple):
+class EvalBracket(NamedTuple):
     """A bracket as F1 sees it: its positions leave out punctuation."""
 
     label: str
@@ -65,18 +70,18 @@ def positions(tags: Iterable[str]) -> list[int]:
     return list(accumulate((tag not in PUNCTUATION for tag in tags), initial=0))
 
 
-def forms(brackets: Iterable[Bracket], position: Sequence[int]) -> list[Form]:
-    """The form of each bracket.
+def eval_brackets(brackets: Iterable[Bracket], position: Sequence[int]) -> list[EvalBracket]:
+    """Each bracket as F1 sees it.
 
-    >>> forms([("NP", 0, 2), ("NP", 0, 1)], positions(["NN", "."]))
-    [Form(label='NP', start=0, end=1, copy=0), Form(label='NP', start=0, end=1, copy=1)]
+    >>> eval_brackets([("NP", 0, 2), ("NP", 0, 1)], positions(["NN", "."]))
+    [EvalBracket(label='NP', start=0, end=1, copy=0), EvalBracket(label='NP', start=0, end=1, copy=1)]
     """
     copies: dict[Bracket, int] = {}
     found = []
     for label, start, end in brackets:
         bracket = (SAME_LABEL.get(label, label), position[start], position[end])
         copy = copies[bracket] = copies.get(bracket, -1) + 1
-        found.append(tuple.__new__(Form, (*bracket, copy)))  # twice as quick as calling `Form`
+        found.append(tuple.__new__(EvalBracket, (*bracket, copy)))  # twice as quick as calling `EvalBracket`
     return found
 
 
@@ -85,7 +90,7 @@ def _log_odds(share: float) -> float:
 
 
 class NBestStats:
-    """One sentence's list, best first. A fallback is a stand-in for a parse, and so is evidence of nothing."""
+    """One sentence's list, best first. A fallback is a stand-in for a parse, and so does not count."""
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.position = positions(analyses[0].tags)
@@ -93,12 +98,13 @@ class NBestStats:
         self._log_probs = [analysis.log_prob or 0.0 for analysis in parses]
         tokens = max(len(analyses[0].tags), 1)
         self._length, self._surprise = math.log(tokens), math.sqrt(abs(max(self._log_probs, default=0.0)) / tokens)
-        self._holders: dict[Form | None, list[int]] = defaultdict(list)  # None stands for no scored bracket at all
+        # The ranks of the parses that have each bracket. None stands for having no scored bracket at all.
+        self._holders: dict[EvalBracket | None, list[int]] = defaultdict(list)
         for rank, analysis in enumerate(parses):
-            own = forms(analysis.brackets, self.position)
-            for form in own:
-                self._holders[form].append(rank)
-            if not any(form.is_scored for form in own):
+            own = eval_brackets(analysis.brackets, self.position)
+            for bracket in own:
+                self._holders[bracket].append(rank)
+            if not any(bracket.is_scored for bracket in own):
                 self._holders[None].append(rank)
 
     def posterior(self, temperature: float) -> list[float]:
@@ -108,21 +114,21 @@ class NBestStats:
         total = sum(masses)
         return [mass / total for mass in masses]
 
-    def share(self, form: Form | None, posterior: Sequence[float]) -> float:
+    def share(self, bracket: EvalBracket | None, posterior: Sequence[float]) -> float:
         """The probability of the parses that have this bracket or, for None, that have none to score."""
-        return sum(map(posterior.__getitem__, self._holders.get(form, ())), 0.0)
+        return sum(map(posterior.__getitem__, self._holders.get(bracket, ())), 0.0)
 
-    def features(self, form: Form, posterior: Sequence[float]) -> Features:
-        holders, share = len(self._holders.get(form, ())), _log_odds(self.share(form, posterior))
-        length = math.log(max(form.end - form.start, 1))
-        at_start, at_end = form.start == 0, form.end == self.position[-1]
+    def features(self, bracket: EvalBracket, posterior: Sequence[float]) -> Features:
+        holders, share = len(self._holders.get(bracket, ())), _log_odds(self.share(bracket, posterior))
+        length = math.log(max(bracket.end - bracket.start, 1))
+        at_start, at_end = bracket.start == 0, bracket.end == self.position[-1]
         return Features(
             bias=1,
             share=share,
             unanimous=0 < holders == len(posterior),
             absent=not holders,
             length=length,
-            one_word=form.end - form.start == 1,
+            one_word=bracket.end - bracket.start == 1,
             at_start=at_start,
             at_end=at_end,
             whole=at_start and at_end,
@@ -134,14 +140,11 @@ class NBestStats:
         )
 
 
-_KEY = "calibration"
-_FACTORS = ("length", "sentence_length", "surprise")  # of the products among the `Features`
-
 _Weight = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
 
 class Calibration(Section, frozen=True):
-    search: str  # the preset whose lists are the evidence
+    search: str  # the preset whose n-best lists give the confidences
     nbest: Annotated[int, Meta(ge=1, le=10_000)]
     temperature: Annotated[float, Meta(gt=0, le=1e6)]
     weights: dict[str, _Weight]  # of the `Features`
@@ -201,13 +204,8 @@ def with_stored_calibration(system: System, description: Mapping[str, Any]) -> S
     return Calibrated(system, calibration)
 
 
-_NBEST = 20
-
-Search = Callable[[Iterable[Sentence], Options], Iterator[Parse]]
-
-
-def evidence_search(system: System, calibration: Calibration | None) -> Options:
-    """The search whose lists are the evidence: the one that was calibrated, or else the widest."""
+def nbest_search(system: System, calibration: Calibration | None) -> Options:
+    """The search whose lists give the confidences: the one that was calibrated, or else the widest."""
     wide = Options(calibration.search, nbest=calibration.nbest) if calibration else widest_search(system)
     if wide is None:
         raise MxtorchError("confidence comes from n-best lists, and this model gives none; leave it out")
@@ -217,7 +215,7 @@ def evidence_search(system: System, calibration: Calibration | None) -> Options:
 def widest_search(system: System) -> Options | None:
     """The options for the lists of the system's widest preset; None if it refuses to give lists.
 
-    The widest takes the most room for a word, and so has the smallest batches. Of equals, `default` is chosen.
+    The widest takes the most memory for a word, and so has the smallest batches. Of equals, `default` is chosen.
     """
     name = min(system.searches, key=lambda name: (system.batch_words(Options(name)), name != "default"))
     options = Options(name, nbest=_NBEST)
@@ -228,7 +226,7 @@ def widest_search(system: System) -> Options | None:
     return options
 
 
-def parse_with_evidence(
+def parse_with_stats(
     search: Search, sentences: Iterable[Sentence], options: Options, wide: Options
 ) -> Iterator[tuple[Parse, NBestStats]]:
     """Each sentence's parse by `options`, and its list by `wide`. If these are one search, it runs once."""
@@ -241,27 +239,30 @@ def parse_with_evidence(
             yield parse, NBestStats(listed._analyses)
 
 
-def rate(parse: Parse, evidence: NBestStats, calibration: Calibration | None) -> Parse:
-    """`parse` with a rating for each of its analyses. With no calibration, a confidence is a raw share of the list."""
+def with_confidence(parse: Parse, stats: NBestStats, calibration: Calibration | None) -> Parse:
+    """`parse` with a `Confidence` for each analysis. With no calibration, these are raw shares of the list."""
     if not parse.tokens:
         return parse
-    analyses = [each._replace(rating=_rating(each, evidence, calibration)) for each in parse._analyses]
+    analyses = [each._replace(confidence=_confidence(each, stats, calibration)) for each in parse._analyses]
     return Parse(parse._sentence, analyses)
 
 
-def _rating(analysis: Analysis, evidence: NBestStats, calibration: Calibration | None) -> Confidence:
-    own = forms(analysis.brackets, evidence.position)
-    posterior = evidence.posterior(calibration.temperature if calibration else 1)
+def _confidence(analysis: Analysis, stats: NBestStats, calibration: Calibration | None) -> Confidence:
+    own = eval_brackets(analysis.brackets, stats.position)
+    posterior = stats.posterior(calibration.temperature if calibration else 1)
     confidences = [
-        calibration.probability(form.label, evidence.features(form, posterior))
+        calibration.probability(bracket.label, stats.features(bracket, posterior))
         if calibration
-        else evidence.share(form, posterior)
-        for form in own
+        else stats.share(bracket, posterior)
+        for bracket in own
     ]
-    scored = [confidence for confidence, form in zip(confidences, own, strict=True) if form.is_scored]
+    scored = [confidence for confidence, bracket in zip(confidences, own, strict=True) if bracket.is_scored]
     matched = sum(scored)
     both = len(scored) + max(matched, len(scored) * (calibration.gold_ratio if calibration else 1))
     # A parse with nothing to score is right if the gold tree has nothing either.
-    f1 = 2 * matched / both if scored else evidence.share(None, posterior)
+    f1 = 2 * matched / both if scored else stats.share(None, posterior)
     rounded = [round(confidence, CONFIDENCE_DIGITS) for confidence in confidences]
     return Confidence(rounded, round(f1, CONFIDENCE_DIGITS), both, calibration is not None)
+
+
+evidence_search, rate = nbest_search, with_confidence

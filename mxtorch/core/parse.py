@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import accumulate, repeat
+from statistics import fmean
 from typing import NamedTuple
 
 from mxtorch.text.sentence import Sentence
@@ -31,6 +32,9 @@ class Confidence(NamedTuple):
     calibrated: bool
 
 
+Rating = Confidence  # its name in the pickles of release 0.1
+
+
 class Analysis(NamedTuple):
     """One parse, as a system gives it."""
 
@@ -38,13 +42,29 @@ class Analysis(NamedTuple):
     brackets: list[Bracket]  # parents first and left to right, without the root
     log_prob: float | None
     fallback: bool = False
-    rating: Confidence | None = None  # added by `Parser`, if asked for
+    confidence: Confidence | None = None  # added by `Parser`, if asked for
+
+    @property
+    def rating(self) -> Confidence | None:
+        return self.confidence
 
 
 class Span(NamedTuple):
-    """A phrase. `start` and `end` count tokens, and the `_char` pair code points; ends are exclusive.
+    """A phrase of a `Parse`, as a named tuple. Ends are exclusive.
 
-    `confidence` is the probability that the phrase is right, or None unless it was asked for.
+    Attributes:
+        label: Its category, such as "NP".
+        start: Its first token.
+        end: The token after its last.
+        start_char: Its first code point, in the string or the document that was parsed.
+        end_char: The code point after its last.
+        text: Its characters, as they were typed.
+        confidence: The probability that the phrase is right; None unless `confidence=True` was given.
+
+    Example:
+        >>> import mxtorch
+        >>> mxtorch.load().parse("The dog barked.").spans[1]
+        Span(label='NP', start=0, end=2, start_char=0, end_char=7, text='The dog', confidence=None)
     """
 
     label: str
@@ -57,7 +77,27 @@ class Span(NamedTuple):
 
 
 class Parse:
-    """A sentence with its best parse. `str(parse)` is the tree in brackets, on one line."""
+    """A sentence with its best parse, as the methods of `Parser` give it.
+
+    `str(parse)` is the tree in brackets, on one line. A parse can be pickled, and draws itself in Jupyter.
+
+    Args:
+        sentence: The tokens and where they came from, which `Parser` supplies.
+        analyses: What the model found, best first, which `Parser` supplies.
+
+    Attributes:
+        tokens: The tokens, as they were typed.
+
+    Example:
+        >>> import mxtorch
+        >>> parse = mxtorch.load().parse("The dog barked.")
+        >>> parse.tokens, parse.tags
+        (['The', 'dog', 'barked', '.'], ['DT', 'NN', 'VBD', '.'])
+        >>> [(span.label, span.text) for span in parse.spans]
+        [('S', 'The dog barked.'), ('NP', 'The dog'), ('VP', 'barked')]
+        >>> print(parse.tree)
+        (TOP (S (NP (DT The) (NN dog)) (VP (VBD barked)) (. .)))
+    """
 
     def __init__(self, sentence: Sentence, analyses: Sequence[Analysis]) -> None:
         self.tokens = sentence.tokens
@@ -76,6 +116,7 @@ class Parse:
 
     @property
     def tags(self) -> list[str]:
+        """Each token's part-of-speech tag."""
         return self._analyses[0].tags
 
     @property
@@ -91,7 +132,7 @@ class Parse:
     @property
     def expected_f1(self) -> float | None:
         """The F1 to expect of this parse, from 0 to 1; None for an empty sentence, or unless confidence was asked."""
-        return self._rating.expected_f1 if self._rating else None
+        return self._confidence.expected_f1 if self._confidence else None
 
     @cached_property
     def nbest(self) -> list[Parse]:
@@ -111,20 +152,22 @@ class Parse:
         tokens, text, starts, base = self.tokens, self.text, self._starts(), self._sentence.base
         new = tuple.__new__  # twice as quick as calling `Span`
         spans = []
-        confidences = self._rating.confidences if self._rating else repeat(None)
+        confidences = self._confidence.confidences if self._confidence else repeat(None)
         for (label, start, end), confidence in zip(self._analyses[0].brackets, confidences, strict=False):
             first, last = starts[start], starts[end - 1] + len(tokens[end - 1])
             spans.append(new(Span, (label, start, end, first, last, text[first - base : last - base], confidence)))
         return spans
 
     @property
-    def _rating(self) -> Confidence | None:
-        return self._analyses[0].rating
+    def _confidence(self) -> Confidence | None:
+        return self._analyses[0].confidence
+
+    _rating = _confidence
 
     @property
     def _marks(self) -> list[float | None] | None:
         """What shades a drawing of `tree`: nothing for the root, and each other phrase's confidence."""
-        return [None, *self._rating.confidences] if self._rating else None
+        return [None, *self._confidence.confidences] if self._confidence else None
 
     def _starts(self) -> list[int]:
         if self._sentence.starts is not None:
@@ -151,3 +194,55 @@ class Parse:
         from mxtorch.trees.drawing import svg
 
         return svg(self.tree, self._marks)
+
+
+def join_parses(parses: Sequence[Parse], text: str) -> Parse:
+    """One `TOP` over the trees of the sentences of `text`, which come in order and have their offsets into it.
+
+    The log-probability is the sum of theirs, and the whole is a fallback if any of them is. `nbest` holds the best
+    combinations of their parses, as many as the sentence with the most has. The expected F1 is that of all their
+    brackets together.
+    """
+    parses = [parse for parse in parses if parse.tokens]
+    tokens = [token for parse in parses for token in parse.tokens]
+    starts = [start for parse in parses for start in parse._starts()]
+    lists = [parse._analyses for parse in parses]
+    analyses = lists[0] if len(lists) == 1 else [_concatenate(choice) for choice in _best_choices(lists)]
+    return Parse(Sentence(tokens, None, text, starts), analyses)
+
+
+def _best_choices(lists: Sequence[Sequence[Analysis]]) -> list[list[Analysis]]:
+    """The most probable ways to take one analysis from each list, best first."""
+    limit = max(map(len, lists), default=1)
+    # A choice is its loss against the best, and the (list, rank) pairs at which it departs from the best.
+    choices: list[tuple[float, tuple[tuple[int, int], ...]]] = [(0.0, ())]
+    for place, (best, *others) in enumerate(lists):
+        choices += [
+            (loss + max(0.0, (best.log_prob or 0.0) - (other.log_prob or 0.0)), (*departures, (place, rank)))
+            for rank, other in enumerate(others, 1)
+            for loss, departures in choices[: limit // (rank + 1)]  # any later one has `limit` that beat it
+        ]
+        choices = sorted(choices)[:limit]
+    ranks = [dict(departures) for _, departures in choices]
+    return [[analyses[chosen.get(place, 0)] for place, analyses in enumerate(lists)] for chosen in ranks]
+
+
+def _concatenate(analyses: Sequence[Analysis]) -> Analysis:
+    tags: list[str] = []
+    brackets = []
+    for analysis in analyses:
+        shift = len(tags)
+        brackets += [(label, start + shift, end + shift) for label, start, end in analysis.brackets]
+        tags += analysis.tags
+    known = [analysis.log_prob for analysis in analyses if analysis.log_prob is not None]
+    log_prob = sum(known) if known and len(known) == len(analyses) else None
+    parts = [analysis.confidence for analysis in analyses if analysis.confidence]
+    confidence = _pool(parts) if parts else None
+    return Analysis(tags, brackets, log_prob, any(analysis.fallback for analysis in analyses), confidence)
+
+
+def _pool(parts: Sequence[Confidence]) -> Confidence:
+    sizes = [part.size for part in parts]
+    f1 = fmean([part.expected_f1 for part in parts], sizes if any(sizes) else None)
+    confidences = [confidence for part in parts for confidence in part.confidences]
+    return Confidence(confidences, round(f1, CONFIDENCE_DIGITS), sum(sizes), parts[0].calibrated)

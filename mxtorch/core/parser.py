@@ -6,23 +6,23 @@ import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat, zip_longest
+from numbers import Integral
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
-import torch
-
-from mxtorch.core.confidence import Calibrated, Calibration, evidence_search, parse_with_evidence, rate
+from mxtorch.core.arguments import SentenceLike, as_sentence, check_document, iterate_column, warn_of_mistaken_tokens
+from mxtorch.core.confidence import Calibrated, Calibration, nbest_search, parse_with_stats, with_confidence
 from mxtorch.core.handle import Handle
-from mxtorch.core.parse import Analysis, Parse
+from mxtorch.core.parse import Analysis, Parse, join_parses
 from mxtorch.core.system import Options, System
-from mxtorch.errors import MxtorchError, suggest
+from mxtorch.errors import MxtorchError, is_out_of_memory, suggest
 from mxtorch.runtime.batching import fill
 from mxtorch.runtime.collector import paused_collector
-from mxtorch.runtime.storage import write_folder
+from mxtorch.runtime.storage import as_path, write_folder
 from mxtorch.text.sentence import Sentence, check_limits
 from mxtorch.text.splitting import split_lazily
-from mxtorch.text.tokenising import tokenise
 
 MAX_HYPOTHESES = 10_000
 """The limit on `beam` and `nbest`."""
@@ -40,20 +40,33 @@ _warned: WeakSet[Handle] = WeakSet()  # by model and not by parser, since a work
 class Parser:
     """A trained model, from `mxtorch.load` or `mxtorch.train`.
 
-    All ways to parse take the same options. `search` names one of the model's presets, and `beam` replaces that
-    preset's K. `nbest` is the most parses to keep in `Parse.nbest`, and never changes which is first. `confidence`
-    fills in `Span.confidence` and `Parse.expected_f1`, at the cost of the widest search; it changes no parse.
+    Call it on any text for one `Parse`; or use `parse` for one sentence, `parse_many` for a list of sentences and
+    `parse_text` for a document. Threads may share a parser. It pickles as the name of its folder or, if it was not
+    loaded, as the model's bytes.
 
-    Threads may share a parser. It pickles as the name of its folder or, if it was not loaded, as the model's bytes.
+    Args:
+        system: The model, which `load` and `train` supply. Use them, and not this constructor.
+
+    Raises:
+        MxtorchError: `system` is not a model, such as when it is a model's name.
+
+    Example:
+        >>> import mxtorch
+        >>> parser = mxtorch.load()
+        >>> print(parser("The dog barked."))
+        (TOP (S (NP (DT The) (NN dog)) (VP (VBD barked)) (. .)))
     """
 
     def __init__(self, system: System | Handle) -> None:
+        if not isinstance(system, Handle) and not hasattr(system, "batch_words"):
+            name = repr(str(system)) if isinstance(system, str | PathLike) else ""
+            raise MxtorchError(f"a Parser is not made from {system!r:.60}; get one from mxtorch.load({name})")
         self._handle = system if isinstance(system, Handle) else Handle(system)
-        self._room: dict[Options, float] = {}  # the words that a batch may hold, where memory has run out
+        self._max_words: dict[Options, float] = {}  # of a batch, for the options with which memory has run out
 
-    def parse(
+    def __call__(
         self,
-        sentence: str | Sequence[str] | Sentence,
+        text: SentenceLike,
         *,
         tags: Sequence[str] | None = None,
         search: str = "default",
@@ -61,13 +74,78 @@ class Parser:
         nbest: int = 1,
         confidence: bool = False,
     ) -> Parse:
-        """Parse one sentence: a string, which is tokenised, or a list of tokens. Any `tags`, one a token, are kept."""
+        """Parse a text of any number of sentences into one `Parse`.
+
+        For one sentence this is `parse`. A string of several is split, as by `parse_text`, and their trees become the
+        children of one root, as for a cell of a table. The log-probability is then the sum of theirs.
+
+        Args:
+            text: A string; or the tokens or the (word, tag) pairs of one sentence.
+            tags: As for `parse`. With them, `text` is taken for one sentence.
+            search: As for `parse`.
+            beam: As for `parse`.
+            nbest: As for `parse`.
+            confidence: As for `parse`.
+
+        Returns:
+            The parse, with offsets into `text`.
+
+        Raises:
+            MxtorchError: As for `parse`.
+
+        Example:
+            >>> import mxtorch
+            >>> parse = mxtorch.load()("The dog barked. The cat slept.")
+            >>> [span.text for span in parse.spans if span.label == "NP"]
+            ['The dog', 'The cat']
+        """
+        options: dict[str, Any] = {"search": search, "beam": beam, "nbest": nbest, "confidence": confidence}
+        if isinstance(text, str) and tags is None and len(sentences := list(split_lazily(text))) > 1:
+            return join_parses(list(self.parse_many(sentences, **options)), text)
+        return self.parse(text, tags=tags, **options)
+
+    def parse(
+        self,
+        sentence: SentenceLike,
+        *,
+        tags: Sequence[str] | None = None,
+        search: str = "default",
+        beam: int | None = None,
+        nbest: int = 1,
+        confidence: bool = False,
+    ) -> Parse:
+        """Parse one sentence.
+
+        Args:
+            sentence: A string, which is tokenised but never split; or a list of tokens; or a list of (word, tag) pairs.
+            tags: A part-of-speech tag for each token. Given tags are kept.
+            search: The name of one of the model's search presets, such as "fast".
+            beam: The width of the beam, in place of the preset's.
+            nbest: The most parses to keep in `Parse.nbest`. It never changes which is first.
+            confidence: Whether to fill in `Span.confidence` and `Parse.expected_f1`. That costs a run of the widest
+                search, and changes no parse.
+
+        Returns:
+            The best parse found. That of an empty sentence has no tokens.
+
+        Raises:
+            MxtorchError: The sentence has another shape, is past the limits or does not fit in memory; a tag is not
+                one of the model's; or the model does not take an option.
+
+        Example:
+            >>> import mxtorch
+            >>> parser = mxtorch.load()
+            >>> parser.parse("It didn't rain.").tokens
+            ['It', 'did', "n't", 'rain', '.']
+            >>> parser.parse([("Dogs", "NNS"), ("bark", "VBP")]).tags
+            ['NNS', 'VBP']
+        """
         parses = self.parse_many([sentence], tags=[tags], search=search, beam=beam, nbest=nbest, confidence=confidence)
         return next(parses)
 
     def parse_many(
         self,
-        sentences: Iterable[str | Sequence[str] | Sentence],
+        sentences: Iterable[SentenceLike],
         *,
         tags: Iterable[Sequence[str] | None] | None = None,
         search: str = "default",
@@ -75,13 +153,34 @@ class Parser:
         nbest: int = 1,
         confidence: bool = False,
     ) -> Iterator[Parse]:
-        """Parse sentences in batches, lazily, and give one result for each in input order."""
-        if isinstance(sentences, str):
-            raise MxtorchError("parse_many takes many sentences; for one string, use parse")
-        inputs, options = self._inputs(sentences, tags), self._options(search, beam, nbest)
-        if wide := self._evidence(confidence):
-            calibration = self._calibration
-            return (rate(*each, calibration) for each in parse_with_evidence(self._parse_all, inputs, options, wide))
+        """Parse sentences in batches, which is much quicker than a loop over `parse`.
+
+        Args:
+            sentences: Any iterable of what `parse` takes, such as a list, a generator or one column of a table.
+            tags: For each sentence, its tags or None.
+            search: As for `parse`.
+            beam: As for `parse`.
+            nbest: As for `parse`.
+            confidence: As for `parse`.
+
+        Returns:
+            A lazy iterator, which reads a few batches ahead and gives one parse for each sentence, in input order.
+
+        Raises:
+            MxtorchError: At once, if an option is wrong, or `sentences` is one string, a whole table or not iterable.
+                While iterating, as for `parse`, with the number of the sentence.
+
+        Example:
+            >>> import mxtorch
+            >>> [len(parse.tokens) for parse in mxtorch.load().parse_many(["It rained.", "", ["New York", "slept"]])]
+            [3, 0, 2]
+        """
+        tag_lists = None if tags is None else iterate_column(tags, "tags")
+        inputs = self._inputs(iterate_column(sentences, "sentences"), tag_lists)
+        options = self._options(search, beam, nbest)
+        if wide := self._nbest_search(confidence):
+            calibration, found = self._calibration, parse_with_stats(self._parse_all, inputs, options, wide)
+            return (with_confidence(parse, stats, calibration) for parse, stats in found)
         return self._parse_all(inputs, options)
 
     def parse_text(
@@ -93,9 +192,27 @@ class Parser:
         nbest: int = 1,
         confidence: bool = False,
     ) -> list[Parse]:
-        """Split running text into sentences, and parse each. Offsets are into `document`."""
-        if not isinstance(document, str):
-            raise MxtorchError(f"parse_text takes one string, but this is {document!r:.60}; for many, use parse_many")
+        """Split running text into sentences, and parse each.
+
+        Args:
+            document: The text. A blank line always ends a sentence.
+            search: As for `parse`.
+            beam: As for `parse`.
+            nbest: As for `parse`.
+            confidence: As for `parse`.
+
+        Returns:
+            A parse for each sentence, with offsets into `document`.
+
+        Raises:
+            MxtorchError: `document` is not a string; or as for `parse`.
+
+        Example:
+            >>> import mxtorch
+            >>> [(parse.text, parse.offsets[0]) for parse in mxtorch.load().parse_text("It rained. We left.")]
+            [('It rained.', (0, 2)), ('We left.', (11, 13))]
+        """
+        check_document(document)
         sentences = split_lazily(document)
         return list(self.parse_many(sentences, search=search, beam=beam, nbest=nbest, confidence=confidence))
 
@@ -105,8 +222,23 @@ class Parser:
         return self._calibration is not None
 
     def save(self, folder: str | Path) -> None:
-        """Write the model to `folder`, whole or not at all."""
-        write_folder(Path(folder), self._handle.system.store())
+        """Write the model to a folder for `mxtorch.load`, whole or not at all.
+
+        Args:
+            folder: It is made if need be. A model that is there is replaced, and other files stay.
+
+        Raises:
+            MxtorchError: `folder` is not a path, cannot be written to, or holds another program's model.json.
+            OSError: Writing failed, as on a full disk.
+
+        Example:
+            >>> import mxtorch, tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     mxtorch.load().save(folder)
+            ...     mxtorch.load(folder).parse("It rained.").tokens
+            ['It', 'rained', '.']
+        """
+        write_folder(as_path(folder, "save takes the path of a folder"), self._handle.system.store())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Parser, (self._handle,)
@@ -121,40 +253,40 @@ class Parser:
         held = self._handle.system
         return held.calibration if isinstance(held, Calibrated) else None
 
-    def _evidence(self, confidence: bool) -> Options | None:
+    def _nbest_search(self, confidence: bool) -> Options | None:
         """The search that `confidence` needs, if any. Refuses a model without lists, and warns of raw shares."""
-        if confidence not in (True, False):
+        if getattr(confidence, "ndim", 0) or confidence not in (True, False):
             raise MxtorchError(f"confidence is {confidence!r:.40}; give True or False")
-        wide = evidence_search(self._system, self._calibration) if confidence else None
+        wide = nbest_search(self._system, self._calibration) if confidence else None
         if wide and not self.calibrated and self._handle not in _warned:
             _warned.add(self._handle)
             logging.getLogger("mxtorch").warning(_UNCALIBRATED)
         return wide
 
+    _evidence = _nbest_search
+
     def _options(self, search: str, beam: int | None, nbest: int) -> Options:
-        if search not in self._system.searches:
-            raise MxtorchError(f"this model has no search {search!r}; {suggest(str(search), self._system.searches)}")
-        for name, value in (("beam", 1 if beam is None else beam), ("nbest", nbest)):
-            if not isinstance(value, int) or not 1 <= value <= MAX_HYPOTHESES:
-                raise MxtorchError(f"{name} is {value!r}; give a whole number from 1 to {MAX_HYPOTHESES:,}")
-        options = Options(search, beam, nbest)
-        self._system.batch_words(options)  # refuses what the system cannot honour
+        system = self._system
+        if not isinstance(search, str) or search not in system.searches:
+            raise MxtorchError(f"this model has no search {search!r}; {suggest(str(search), system.searches)}")
+        options = Options(search, None if beam is None else _count("beam", beam), _count("nbest", nbest))
+        system.batch_words(options)  # refuses what the system cannot honour
         return options
 
-    def _inputs(
-        self, sentences: Iterable[str | Sequence[str] | Sentence], tags: Iterable[Sequence[str] | None] | None
-    ) -> Iterator[Sentence]:
-        missing = object()
+    def _inputs(self, sentences: Iterator[object], tags: Iterator[object] | None) -> Iterator[Sentence]:
+        missing, warned = object(), False
         pairs = zip(sentences, repeat(None)) if tags is None else zip_longest(sentences, tags, fillvalue=missing)
-        for number, (sentence, given) in enumerate(pairs, 1):
+        for number, (given, given_tags) in enumerate(pairs, 1):
             try:
-                if sentence is missing or given is missing:
+                if given is missing or given_tags is missing:
                     raise MxtorchError("the sentences and the lists of tags differ in number")
-                ready = _sentence(sentence, given)
-                self._check(ready)
+                sentence = as_sentence(given, given_tags)
+                self._check(sentence)
             except MxtorchError as error:
                 raise MxtorchError(f"sentence {number}: {error}") from None
-            yield ready
+            if not warned and sentence is not given and sentence.text is None and sentence.tags is None:
+                warned = warn_of_mistaken_tokens(sentence.tokens, self._system)
+            yield sentence
 
     def _check(self, sentence: Sentence) -> None:
         """Refuse a sentence that is past the limits, or whose tags do not fit it or the model."""
@@ -181,21 +313,21 @@ class Parser:
             yield from map(Parse, window, analyses)
 
     def _run(self, batch: Sequence[Sentence], options: Options) -> list[list[Analysis]]:
-        """Parse a batch. Once the device has run out of memory, this batch and all later ones go in smaller parts."""
-        room, found = self._room.get(options, math.inf), []
-        for part in fill(batch, room, lambda each: len(each.tokens)):
+        """Parse a batch. Once memory has run out, this batch and all later ones go in smaller parts."""
+        found: list[list[Analysis]] = []
+        for part in fill(batch, self._max_words.get(options, math.inf), lambda each: len(each.tokens)):
             try:
                 with paused_collector():
                     found += self._system.parse([each.tokens for each in part], [each.tags for each in part], options)
                 continue
-            except torch.OutOfMemoryError:
-                words = sum(len(each.tokens) for each in part)
+            except (RuntimeError, MemoryError) as error:
+                if not is_out_of_memory(error):
+                    raise
             # Only here, where the exception has gone, are the tensors of the failed attempt free.
+            words = sum(len(each.tokens) for each in part)
             if len(part) == 1:
-                raise MxtorchError(
-                    f"a sentence of {words:,} tokens does not fit in the device's memory; use a smaller beam"
-                )
-            self._room[options] = min(words // 2, words - len(part[-1].tokens))
+                raise MxtorchError(f"a sentence of {words:,} tokens does not fit in memory; use a smaller beam")
+            self._max_words[options] = min(words // 2, words - len(part[-1].tokens))
             return found + self._run(batch[len(found) :], options)
         return found
 
@@ -205,18 +337,7 @@ def _size(words: int) -> int:
     return words if words <= _LONG else max(_LONG, words // 4)
 
 
-def _sentence(given: object, tags: object) -> Sentence:
-    if isinstance(given, Sentence):
-        sentence = given
-    elif isinstance(given, str):
-        sentence = tokenise(given)
-    else:
-        sentence = Sentence(_strings(given, "a sentence is a string or"))
-    return sentence if tags is None else sentence._replace(tags=_strings(tags, "tags are"))
-
-
-def _strings(items: object, what: str) -> list[str]:
-    strings = list(items) if isinstance(items, Iterable) and not isinstance(items, str | bytes) else None
-    if strings is None or not all(map(isinstance, strings, repeat(str))):
-        raise MxtorchError(f"{what} a list of strings, but this is {items!r:.60}")
-    return strings
+def _count(name: str, value: int) -> int:
+    if not isinstance(value, (int, Integral)) or not 1 <= value <= MAX_HYPOTHESES:
+        raise MxtorchError(f"{name} is {value!r:.40}; give a whole number from 1 to {MAX_HYPOTHESES:,}")
+    return int(value)

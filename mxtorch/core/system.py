@@ -42,7 +42,7 @@ class System(Protocol):
         """Its part-of-speech tags."""
 
     def batch_words(self, options: Options) -> int:
-        """How many words `parse` should get at a time: fewest for the widest preset. Refuses options not taken."""
+        """How many words `parse` should get at a time: fewest for the widest preset. Refuses bad options."""
 
     def parse(
         self, sentences: Sequence[Sequence[str]], tags: Sequence[Sequence[str] | None], options: Options

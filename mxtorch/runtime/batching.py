@@ -1,7 +1,4 @@
-"""Cutting a stream into batches.
-
-Batches of items of about one size, so that little goes on padding.
-"""
+"""Batching: cutting a stream by a budget, and grouping items of about one size so that little goes on padding."""
 
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -46,7 +43,7 @@ def padded_batches(sizes: Sequence[int], budget: int, order: Iterable[int] | Non
 
 def shuffled_batches(sizes: Sequence[int], budget: int, seed: str) -> list[list[int]]:
     """One epoch's batches. The seed decides their members and their order, but not their number."""
-    chance = random.Random(seed)
-    batches = padded_batches(sizes, budget, chance.sample(range(len(sizes)), len(sizes)))
-    chance.shuffle(batches)
+    generator = random.Random(seed)
+    batches = padded_batches(sizes, budget, generator.sample(range(len(sizes)), len(sizes)))
+    generator.shuffle(batches)
     return batches

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def paused_collector() -> Iterator[None]:
+    """Turn the cycle collector off inside the block. Reference counting still frees what has no cycle."""
     if not gc.isenabled():  # whoever paused it, perhaps another thread, may resume it at any moment
         yield
         return

@@ -13,11 +13,11 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from mxtorch.errors import MxtorchError
+from mxtorch.errors import MxtorchError, is_out_of_memory
 
 T = TypeVar("T")
 
-_PATIENCE = timedelta(minutes=30)  # with a process that is alive but silent; a dead one is noticed at once
+_TIMEOUT = timedelta(minutes=30)  # for a process that is alive but silent; a dead one is noticed at once
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,12 @@ class ProcessGroup:
         try:
             yield
         except RuntimeError as error:
+            if is_out_of_memory(error):
+                raise
             cause = str(error).partition("\n")[0]
             raise MxtorchError(
                 f"rank {self.rank} lost touch with another process ({cause:.200}); "
-                "mend what stopped that one, and run again with --resume"
+                "fix what stopped that one, and run again with --resume"
             ) from error
 
 
@@ -138,7 +140,7 @@ def _own_device(device: torch.device) -> torch.device:
 
 def _connect(device: torch.device) -> None:
     try:
-        dist.init_process_group("cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo", timeout=_PATIENCE)
+        dist.init_process_group("cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo", timeout=_TIMEOUT)
     except (RuntimeError, ValueError) as error:
         cause = str(error).partition("\n")[0]
         raise MxtorchError(

@@ -21,6 +21,7 @@ HOST = torch.device("cpu")
 
 
 def moved(record: Record, device: torch.device, *, copy: bool = False) -> Record:
+    """`record` with each of its tensors on `device`."""
     return type(record)(*(tensor.to(device, copy=copy) for tensor in record))
 
 

@@ -6,8 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mxtorch import Parse
-from mxtorch.core.parse import Analysis
-from mxtorch.pipeline.cells import join_parses
+from mxtorch.core.parse import Analysis, join_parses
 from mxtorch.text.sentence import Sentence
 from mxtorch.text.splitting import split_sentences
 

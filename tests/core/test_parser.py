@@ -1,6 +1,8 @@
 from itertools import count, islice
 
+import numpy as np
 import pytest
+import torch
 
 from mxtorch import MxtorchError, Parser, Tree
 from mxtorch.core.parse import Analysis
@@ -75,6 +77,9 @@ def test_an_empty_sentence_has_an_empty_parse(parser, sentence):
         (["dog"], {"tags": []}, "0 tags for 1 tokens"),
         (["dog"], {"tags": ["NNX"]}, "no tag 'NNX'; did you mean 'NN"),
         (["dog"], {"search": "papers"}, "did you mean 'paper'"),
+        (["dog"], {"search": ["fast"]}, "no search"),
+        (["dog"], {"confidence": np.ones(2)}, "True or False"),
+        (["dog"], {"nbest": None}, "nbest is None"),
         (["dog"], {"beam": 0}, "beam is 0"),
         (["dog"], {"beam": 2.5}, "beam is 2.5"),
         (["dog"], {"nbest": 10**9}, "nbest is 1000000000"),
@@ -159,3 +164,61 @@ def test_long_sentences_fill_a_batch_to_at_most_four_times_the_budget(length, to
     system.batch_words = lambda options: 800
     list(Parser(system).parse_many([["a"] * length] * 16))
     assert {len(batch) for batch in system.batches} == {together}
+
+
+@pytest.mark.parametrize("text", [" The dog chased the cat. ", "", ["Go", ".", "Go", "."], [("dogs", "NNS")]])
+def test_calling_a_parser_on_one_sentence_is_parse(parser, text):
+    called, parsed = parser(text, nbest=2), parser.parse(text, nbest=2)
+    assert (called.text, called.spans, *map(str, called.nbest)) == (parsed.text, parsed.spans, *map(str, parsed.nbest))
+
+
+def test_calling_a_parser_on_several_sentences_gives_their_trees_one_root(parser):
+    text = "The dog chased the cat.  The cat slept."
+    whole, parts = parser(text, confidence=True), parser.parse_text(text, confidence=True)
+    assert whole.tree.children == parts[0].tree.children + parts[1].tree.children
+    assert [span[3:] for span in whole.spans] == [span[3:] for part in parts for span in part.spans]
+    assert (whole.text, whole.log_prob) == (text, parts[0].log_prob + parts[1].log_prob)
+    assert parser("Go. Go.", tags=["VB", ".", "VB", "."]).tags == ["VB", ".", "VB", "."]
+
+
+def test_numpys_integers_are_numbers(parser):
+    assert len(parser.parse("The dog chased the cat.", beam=np.int64(20), nbest=np.int32(2)).nbest) == 2
+
+
+@pytest.mark.parametrize(("system", "cure"), [("english", r"load\('english'\)"), (None, r"load\(\)"), ({}, "load")])
+def test_a_parser_is_not_made_from_a_name(system, cure):
+    with pytest.raises(MxtorchError, match=cure):
+        Parser(system)
+
+
+def raise_(error):
+    raise error
+
+
+FAILED_ALLOCATIONS = {
+    "torch": lambda: torch.empty(1 << 60, dtype=torch.uint8),
+    "numpy": lambda: np.empty(1 << 60, np.uint8),
+    "windows": lambda: raise_(RuntimeError("DefaultCPUAllocator: not enough memory: you tried to allocate 9 bytes.")),
+    "cuda": lambda: raise_(torch.OutOfMemoryError()),
+}
+
+
+@pytest.mark.parametrize("name", FAILED_ALLOCATIONS)
+def test_a_batch_is_split_when_an_allocation_fails(name):
+    class Small(Flat):
+        def parse(self, sentences, tags, options):
+            if sum(map(len, sentences)) > 4:
+                FAILED_ALLOCATIONS[name]()
+            return super().parse(sentences, tags, options)
+
+    sentences = [[str(number)] * 2 for number in range(9)]
+    assert [parse.tree.tokens for parse in Parser(Small()).parse_many(sentences)] == sentences
+    with pytest.raises(MxtorchError, match="5 tokens does not fit in memory"):
+        Parser(Small()).parse(["a"] * 5)
+
+
+def test_another_runtime_error_is_not_taken_for_lack_of_memory():
+    system = Flat()
+    system.parse = lambda *_: torch.ones(2) @ torch.ones(3)
+    with pytest.raises(RuntimeError, match="size"):
+        Parser(system).parse("Hi")

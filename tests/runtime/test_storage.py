@@ -62,6 +62,26 @@ def test_a_missing_file_is_named(folder, pattern, message):
         mxtorch.load(folder)
 
 
+def test_every_format_up_to_the_present_one_is_read(folder, monkeypatch):
+    monkeypatch.setattr("mxtorch.runtime.storage.FORMAT", FORMAT + 2)
+    assert read_folder(folder).description["system"] == "ratnaparkhi"
+
+
+def test_save_and_load_agree_on_the_home_folder(parser, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    parser.save("~/model")
+    assert [path.name for path in tmp_path.iterdir()] == ["model"]
+    assert mxtorch.load("~/model").parse("Hi").tokens == ["Hi"]
+
+
+@pytest.mark.parametrize("place", [None, 3, ["model"], "a\0"])
+def test_save_takes_a_path(parser, place):
+    with pytest.raises(MxtorchError, match="save takes the path of a folder"):
+        parser.save(place)
+
+
 def test_a_missing_folder_is_named(tmp_path):
     with pytest.raises(MxtorchError, match="nowhere: no such model"):
         mxtorch.load(tmp_path / "nowhere")
@@ -72,6 +92,7 @@ def test_a_missing_folder_is_named(tmp_path):
     [
         ({"mxtorch_format": FORMAT + 1}, "newer than .* upgrade mxtorch"),
         ({"mxtorch_format": "one"}, "not an mxtorch model"),
+        ({"mxtorch_format": 0}, "not an mxtorch model"),
         ({"system": "oracle"}, "no system 'oracle'"),
         ({"files": {}}, "damaged .*'lexicon' is missing"),
         ({"files": {"tag": "../tag.safetensors"}}, "missing"),

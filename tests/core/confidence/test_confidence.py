@@ -7,9 +7,8 @@ import pytest
 
 from mxtorch import MxtorchError, Parser
 from mxtorch.core.confidence import Calibrated, Calibration, Features
-from mxtorch.core.parse import Analysis
+from mxtorch.core.parse import Analysis, join_parses
 from mxtorch.core.system import Options
-from mxtorch.pipeline.cells import join_parses
 
 TOKENS, TAGS = ["a", "b", "c", "."], ["NN", "NN", "NN", "."]
 LIST = [
