@@ -30,7 +30,7 @@ from mxtorch.treebanks.reader import treebank_files
 
 BINS = 10
 FEWEST_DRAWN = 30  # brackets in a bin
-COLUMNS = ["Search", "Confidence", "Calibration error", "F1", "F1, surer half", "Gain", "Sentence F1", "Expected"]
+COLUMNS = ["Sentences", "Calibration error", "F1", "F1, surer half", "Gain", "Sentence F1", "Expected"]
 
 
 class Result(NamedTuple):
@@ -68,11 +68,13 @@ def f1(results: Iterable[Result]) -> float:
 
 
 def figures(results: Sequence[Result]) -> list[str]:
+    """A row under `COLUMNS`. F1 has two decimals, since corpora can differ by less than a tenth of a point."""
     surer = sorted(results, key=lambda result: -result.expected_f1)[: len(results) // 2]
     scored = [result for result in results if result.counts.gold + result.counts.predicted]
     means = np.mean([(f1([result]), 100 * result.expected_f1) for result in scored], axis=0)
     whole, half = f1(results), f1(surer)
-    return [f"{calibration_error(results):.3f}", *(f"{each:.1f}" for each in (whole, half, half - whole, *means))]
+    scores = (f"{each:.2f}" for each in (whole, half, half - whole, *means))
+    return [f"{len(results):,}", f"{calibration_error(results):.3f}", *scores]
 
 
 def plot(curves: Mapping[str, Sequence[Result]], path: Path) -> None:
@@ -117,12 +119,12 @@ def main() -> None:
             rated = (rate(*pair, used) for pair in zip(parses, evidence, strict=True))
             results[search, name] = list(map(judge, gold, rated, counts))
 
-    print(f"{len(gold):,} sentences\n\n{markdown(COLUMNS, [[*key, *figures(own)] for key, own in results.items()])}")
+    print(markdown(["Search", "Confidence", *COLUMNS], [[*key, *figures(own)] for key, own in results.items()]))
     first = {name: own for (search, name), own in results.items() if search == args.searches[0]}
     if len(args.dev) > 1:
         homes = list(zip((folder for folder, _ in corpora), first["calibrated"], strict=True))
         rows = [[str(folder), *figures([each for home, each in homes if home == folder])] for folder in args.dev]
-        print(f"\n{markdown(['Corpus', *COLUMNS[2:]], rows)}")
+        print(f"\n{markdown(['Corpus', *COLUMNS], rows)}")
     if args.plot:
         plot(first, args.plot)
 
