@@ -21,7 +21,7 @@ from plots import figure
 
 import mxtorch
 from mxtorch.core.calibration import calibrate, outcomes
-from mxtorch.core.confidence import NBestStats, evidence_search, rate
+from mxtorch.core.confidence import NBestStats, nbest_search, with_confidence
 from mxtorch.evaluation.parseval import SIGNATURE, count
 from mxtorch.evaluation.scores import Counts
 from mxtorch.runtime.collector import paused_collector
@@ -109,14 +109,14 @@ def main() -> None:
 
     corpora = [(folder, tree) for folder in args.dev for tree in read(folder, 1)]
     gold = [tree for _, tree in corpora]
-    sentences, wide = [Sentence(tree.tokens) for tree in gold], evidence_search(parser._system, calibration)
+    sentences, wide = [Sentence(tree.tokens) for tree in gold], nbest_search(parser._system, calibration)
     evidence = [NBestStats(parse._analyses) for parse in parser._parse_all(sentences, wide)]  # once for all the rows
     results = {}
     for search in args.searches:
         parses = list(parser.parse_many(sentences, search=search))
         counts = [count(tree, parse.tree) for tree, parse in zip(gold, parses, strict=True)]
         for name, used in (("calibrated", calibration), ("raw shares", None)):
-            rated = (rate(*pair, used) for pair in zip(parses, evidence, strict=True))
+            rated = (with_confidence(*pair, used) for pair in zip(parses, evidence, strict=True))
             results[search, name] = list(map(judge, gold, rated, counts))
 
     print(markdown(["Search", "Confidence", *COLUMNS], [[*key, *figures(own)] for key, own in results.items()]))
