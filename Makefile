@@ -1,19 +1,37 @@
 # Every target sets up what it needs in $(VENV), and does so again only when pyproject.toml changes.
 PYTHON ?= python3
 VENV ?= .venv
-# Installed first, so that pip keeps this release and does not fetch the newest, with gigabytes of CUDA libraries.
+# The release that the project is tested with.
 TORCH ?= torch==2.13.0
+# Where Linux with no NVIDIA GPU gets torch's CPU build. Set it to nothing for the default build.
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
+# Arguments for pytest, such as the tests to run.
+TESTS ?=
+# For test-lowest: the extras to test in place of the dependencies, as in EXTRAS=spacy,nltk; and the torch to use.
+EXTRAS ?=
+LOWEST_TORCH ?= $(shell $(PYTHON) scripts/lowest_versions.py | grep '^torch==')
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip --disable-pip-version-check install --quiet
+PYTEST := -m pytest -n 2 --dist loadfile --durations=10 $(TESTS)
+COMMA := ,
+LOWEST := $(VENV)-lowest$(if $(EXTRAS),-$(subst $(COMMA),-,$(EXTRAS)))
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: $(VENV)/.installed
 	$(BIN)/mxtorch parse --format draw --text "The old man didn't see the dog in the garden."
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile --durations=10
+	$(BIN)/python $(PYTEST)
+
+# The tests at the lowest versions that pyproject.toml allows, in an environment of their own.
+test-lowest:
+	$(MAKE) VENV=$(LOWEST) TORCH='$(LOWEST_TORCH)' $(LOWEST)/.torch
+	$(PYTHON) scripts/lowest_versions.py $(EXTRAS) > $(LOWEST)/all.txt
+	sed '/^torch==/d' $(LOWEST)/all.txt > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/python -m pip --disable-pip-version-check install --quiet -r $(LOWEST)/lowest.txt -e '.[test]'
+	$(LOWEST)/bin/python $(PYTEST)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -23,7 +41,7 @@ lint: $(VENV)/.installed-dev
 $(VENV)/.torch:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mxtorch needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(INSTALL) "$(TORCH)"
+	sh scripts/install-torch.sh $(BIN)/python '$(TORCH)' '$(TORCH_INDEX)'
 	@touch $@
 
 $(VENV)/.installed: $(VENV)/.torch pyproject.toml
