@@ -19,7 +19,7 @@ from mxtorch.api import open_system
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import TrainJob
 from mxtorch.parsers.collins.tagger import train_tagger
-from mxtorch.parsers.collins.train import Treebank, check_config
+from mxtorch.parsers.collins.train import ReducedTreebank, check_config
 from mxtorch.runtime.config import read_config
 
 THIRD = {"model.tag_distributions": False}
@@ -58,7 +58,7 @@ def main() -> None:
     settings, trees = check_config(config, "collins"), list(mxtorch.read_trees(args.train))
     job = TrainJob(config, trees, [], torch.device("cpu"), None)
     tagger = open_system(args.model, "cpu").tagger if args.model else train_tagger(settings.tagger, job)
-    treebank, dev = Treebank(settings, trees), list(mxtorch.read_trees(args.dev))
+    treebank, dev = ReducedTreebank(settings, trees), list(mxtorch.read_trees(args.dev))
     gc.freeze()  # or the collector would go through all those trees again and again
     rows = []
     for name, (changes, searches) in MODELS.items():

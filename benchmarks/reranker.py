@@ -16,9 +16,9 @@ from measuring import markdown
 import mxtorch
 from mxtorch.core.parse import Parse
 from mxtorch.core.system import TrainJob
-from mxtorch.parsers.reranker.folds import parse_batches
-from mxtorch.parsers.reranker.selection import Selection
-from mxtorch.parsers.reranker.train import Trainer
+from mxtorch.parsers.reranker.optimizers import FeatureSelection
+from mxtorch.parsers.reranker.search import parse_batches
+from mxtorch.parsers.reranker.train import RerankerTrainer
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.config import parse_override, read_config
 from mxtorch.text.sentence import Sentence
@@ -38,9 +38,9 @@ def main() -> None:
 
     overrides = {"lists.cache": args.cache, "features.named": 12, **dict(map(parse_override, args.set))}
     config = read_config("reranker-uniform", overrides)
-    trainer = Trainer(TrainJob(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
-    how, sample = trainer.settings.training, trainer.collect()
-    selection = Selection(sample, how)
+    trainer = RerankerTrainer(TrainJob(config, list(mxtorch.read_trees(args.train)), [], torch.device("cpu"), None))
+    settings, sample = trainer.settings.training, trainer.collect()
+    selection = FeatureSelection(sample, settings)
 
     dev = sorted(mxtorch.read_trees(args.dev), key=lambda tree: -len(tree.tokens))
     sentences, options = [tree.tokens for tree in dev], trainer.settings.search["default"].options()
@@ -58,12 +58,12 @@ def main() -> None:
 
     gc.freeze()  # or the collector would go through all those lists again and again
     rows = [row("0")]
-    for iteration in range(1, how.iterations + 1):
+    for iteration in range(1, settings.iterations + 1):
         selection.step()
-        if iteration in (*ITERATIONS, how.iterations):
+        if iteration in (*ITERATIONS, settings.iterations):
             rows.append(row(str(iteration)))
-    selection.reweigh_uniformly(how.uniform_steps)
-    rows.append(row(f"{how.iterations}, uniform"))
+    selection.reestimate_uniformly(settings.uniform_steps)
+    rows.append(row(f"{settings.iterations}, uniform"))
     print(markdown(["Iterations", "Features", "Exact match with tags", "Exact match", "F1"], rows))
 
 

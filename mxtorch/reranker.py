@@ -1,8 +1,37 @@
-"""`python -m mxtorch.reranker MODEL` prints a reranker's heaviest features."""
+"""Print a reranker's heaviest features, each after its weight, like Figure 3 of Ratnaparkhi, Roukos and Ward (1994)."""
 
+import argparse
 import sys
+from pathlib import Path
 
-from mxtorch.parsers.reranker.__main__ import main
+from mxtorch.errors import MxtorchError
+from mxtorch.runtime.storage import read_folder
+
+
+def read_features(folder: Path) -> list[str]:
+    """The lines of model.json that list the heaviest features of the reranker in `folder`."""
+    description = read_folder(folder).description
+    if description.get("system") != "reranker" or not isinstance(description.get("features"), list):
+        raise MxtorchError(f"{folder}: not a reranker; name the --out folder of mxtorch train --config reranker")
+    return description["features"]
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run `python -m mxtorch.reranker DIR`, and return its exit status."""
+    parser = argparse.ArgumentParser(prog="python -m mxtorch.reranker", description=__doc__)
+    parser.add_argument("model", type=Path, metavar="DIR", help="a model folder")
+    try:
+        features = read_features(parser.parse_args(arguments).model.expanduser())
+    except (MxtorchError, OSError) as error:
+        print(f"{parser.prog}: {error}", file=sys.stderr)
+        return 2
+    text = "".join(f"{feature}\n" for feature in features)
+    # The words come from a treebank, and must neither steer the terminal nor fail in its encoding.
+    text = "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    return 0
+
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -5,10 +5,10 @@ import torch
 
 import mxtorch
 from mxtorch.api import run_training
-from tests.parsers.spatter.toy import AWKWARD, BY_HEART
+from tests.parsers.spatter.toy import AWKWARD, MEMORISE
 
 TREES = AWKWARD[:3]
-OVERRIDES = {"spatter": BY_HEART, "collins": {"tagger.overrides": {"features.cutoff": 1, "training.iterations": 5}}}
+OVERRIDES = {"spatter": MEMORISE, "collins": {"tagger.overrides": {"features.cutoff": 1, "training.iterations": 5}}}
 
 
 @pytest.fixture(params=OVERRIDES)

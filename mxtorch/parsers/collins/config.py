@@ -1,15 +1,16 @@
-"""The keys of a config for this parser. docs/collins.md explains each."""
+"""The keys of a config for this parser. docs/baselines.md explains each."""
 
 from typing import Annotated, Any
 
 from msgspec import Meta, field
 
 from mxtorch.errors import MxtorchError
-from mxtorch.runtime.config import Section, check_heads, check_searches
+from mxtorch.parsers.common import HeadedParserSettings
+from mxtorch.runtime.config import Section, Share, check_searches
 from mxtorch.trees.tree import ROOT
 
 
-class ModelSettings(Section, frozen=True):
+class CollinsModelSettings(Section, frozen=True):
     """The first three lead from model (1) of Table 3 to model (4). The last two are the ablations of Table 4."""
 
     comma_rule: bool = True
@@ -19,13 +20,13 @@ class ModelSettings(Section, frozen=True):
     distance: bool = True
 
 
-class Kinds(Section, frozen=True):
-    """What the model must know of a treebank's labels."""
+class CollinsKinds(Section, frozen=True):
+    """The treebank's tags and labels that the model treats specially."""
 
     noun_phrase: str = "NP"
     commas: tuple[str, ...] = (",", ":")
     punctuation: tuple[str, ...] = (".", "``", "''")  # besides the commas
-    closing: tuple[str, ...] = ("-RRB-",)  # brackets, which to the comma rule are as good as a comma
+    closing: tuple[str, ...] = ("-RRB-",)  # brackets, which the comma rule treats as commas
     verbs: tuple[str, ...] = ("VB", "VBD", "VBG", "VBN", "VBP", "VBZ")
 
     def __post_init__(self) -> None:
@@ -37,24 +38,28 @@ class Kinds(Section, frozen=True):
 
 
 class TaggerSettings(Section, frozen=True):
+    """The table `tagger`: how the part-of-speech tagger is trained."""
+
     config: str = "paper"  # of the maximum entropy parser, bundled or a file
     overrides: dict[str, Any] = field(default_factory=dict)
 
 
-class SearchSettings(Section, frozen=True):
+class CollinsSearchSettings(Section, frozen=True):
+    """One preset of the table `search`."""
+
     beam: Annotated[float, Meta(ge=1, le=1e300)] = 1000.0  # β
-    threshold: Annotated[float, Meta(ge=0, lt=1)] = 0.2  # the first is this to the power of the number of words
+    threshold: Share = 0.2  # per word: the first pass prunes below this to the power of the sentence's length
 
 
-class CollinsSettings(Section, frozen=True):
+class CollinsSettings(HeadedParserSettings, frozen=True):
+    """A whole config."""
+
     system: str = "collins"
-    credits: list[str] = field(default_factory=list)  # who made the training data, and its licence
-    heads: str | dict[str, str] = "auto"
-    model: ModelSettings = field(default_factory=ModelSettings)
-    kinds: Kinds = field(default_factory=Kinds)
+    model: CollinsModelSettings = field(default_factory=CollinsModelSettings)
+    kinds: CollinsKinds = field(default_factory=CollinsKinds)
     tagger: TaggerSettings = field(default_factory=TaggerSettings)
-    search: dict[str, SearchSettings] = field(default_factory=lambda: {"default": SearchSettings()})
+    search: dict[str, CollinsSearchSettings] = field(default_factory=lambda: {"default": CollinsSearchSettings()})
 
     def __post_init__(self) -> None:
         check_searches(self.search)
-        check_heads(self.heads)
+        super().__post_init__()

@@ -1,8 +1,8 @@
 """The distance measure Δ of section 2.3.
 
-Questions 2 to 6 all ask about the stretch of the reduced sentence that lies between two words. A stretch is kept as
-their answers, in the bits of a number, and the answers for two stretches give those for both together. So the chart
-can tell Δ from what it keeps of two constituents. Every function here takes numbers or arrays of them.
+Questions 2 to 6 all ask about the interval of the reduced sentence that lies between two words. An interval is encoded
+by their answers, as the bits of a number, and the answers for two intervals give those for their concatenation. So the
+chart can compute Δ from what it keeps of two constituents. Every function here takes numbers or arrays of them.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from mxtorch.runtime.jit import compilable
 
-Stretch = Any
+Interval = Any
 
 EMPTY = 0
 HEAD_FIRST = 1  # question 1: does the head come before the modifier?
@@ -23,18 +23,21 @@ COMMA_LAST = 16  # question 6: straight before the second?
 
 
 @compilable
-def of_word(is_verb: Any) -> Stretch:
+def of_word(is_verb: Any) -> Interval:
+    """The interval of one word."""
     return WORD | VERB * is_verb
 
 
 @compilable
-def of_commas(count: Any) -> Stretch:
+def of_commas(count: Any) -> Interval:
+    """The interval of `count` commas."""
     return (COMMA_FIRST | COMMA_LAST) * (count > 0) | COMMA * np.minimum(count, 3)
 
 
 @compilable
-def concatenate(left: Stretch, right: Stretch) -> Stretch:
-    """
+def concatenate(left: Interval, right: Interval) -> Interval:
+    """The interval of `left` followed by `right`.
+
     >>> print(concatenate(of_commas(1), of_word(True)) == COMMA | COMMA_FIRST | WORD | VERB)
     True
     """
@@ -44,11 +47,11 @@ def concatenate(left: Stretch, right: Stretch) -> Stretch:
 
 
 @compilable
-def delta(between: Stretch, head_first: Any, questions: int) -> Any:
-    """Δ for two words with this stretch `between` them. `questions` has the bits of those that are asked."""
+def delta(between: Interval, head_first: Any, questions: int) -> Any:
+    """Δ for two words with this interval `between` them. `questions` has the bits of those that are asked."""
     return (between | HEAD_FIRST * head_first) & questions
 
 
 def questions(all_six: bool) -> int:
-    """The bits of those that are asked. Without the distance measure, that is question 1 alone."""
+    """The bit mask of the questions that are asked. Without the distance measure, that is question 1 alone."""
     return 4 * COMMA - 1 if all_six else HEAD_FIRST

@@ -14,16 +14,13 @@ from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options
 from mxtorch.errors import MxtorchError
 from mxtorch.parsers.collins import distance
-from mxtorch.parsers.collins.chart.readout import Found
-from mxtorch.parsers.collins.chart.scores import Model, new_memos
-from mxtorch.parsers.collins.chart.search import search
 from mxtorch.parsers.collins.config import CollinsSettings
-from mxtorch.parsers.collins.counts import Counts
-from mxtorch.parsers.collins.grammar import Grammar
-from mxtorch.parsers.collins.inner import InnerBrackets, Tags
-from mxtorch.parsers.collins.punctuation import take_in_ends
-from mxtorch.parsers.collins.tagger import open_tagger, store_tagger, tag
-from mxtorch.parsers.collins.words import LatticeBuilder
+from mxtorch.parsers.collins.estimates import CountTable
+from mxtorch.parsers.collins.postprocessing import InnerBrackets, Tags, attach_end_punctuation
+from mxtorch.parsers.collins.scores import ChartTables, CollinsGrammar, new_caches
+from mxtorch.parsers.collins.search import ChartParse, search
+from mxtorch.parsers.collins.tagger import LatticeBuilder, tag
+from mxtorch.parsers.common import nest, nested
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.span.scorer import Chain
 from mxtorch.runtime.config import validate
@@ -42,14 +39,14 @@ class CollinsParser:
         self,
         settings: CollinsSettings,
         tagger: RatnaparkhiParser,
-        grammar: Grammar,
-        tables: Mapping[str, Counts],
+        grammar: CollinsGrammar,
+        tables: Mapping[str, CountTable],
         inner: InnerBrackets,
         data: Mapping[str, Any],
     ) -> None:
         self.settings, self.tagger, self.grammar, self.inner, self.data = settings, tagger, grammar, inner, data
-        self.reader = LatticeBuilder(settings, tagger.grammar.tags, HeadRules(grammar.head_rules))
-        self.model = Model(
+        self.lattice_builder = LatticeBuilder(settings, tagger.grammar.tags, HeadRules(grammar.head_rules))
+        self.tables = ChartTables(
             **tables,
             relation_parents=grammar.relation_parents(),
             unary_parents=grammar.unary_parents(),
@@ -58,7 +55,7 @@ class CollinsParser:
             root=grammar.root,
             questions=distance.questions(settings.model.distance),
             comma_rule=settings.model.comma_rule,
-            memos=new_memos(),
+            caches=new_caches(),
         )
 
     @property
@@ -81,27 +78,27 @@ class CollinsParser:
         if options.beam is not None:
             settings = msgspec.structs.replace(settings, beam=options.beam)
         # Each call has caches of its own, since several threads may parse at once.
-        model, restore = self.model._replace(memos=new_memos()), cache(self.inner.restore)
+        tables, restore = self.tables._replace(caches=new_caches()), cache(self.inner.restore)
         analyses = []
         for tokens, distributions in zip(sentences, tag(self.tagger, sentences, tags), strict=True):
-            lattice = self.reader.guessed(self.tagger.lexicon.normalise(tokens), distributions)
-            analyses.append([self._analysis(search(model, lattice, settings), distributions.argmax(1), restore)])
+            lattice = self.lattice_builder.from_distributions(self.tagger.lexicon.normalise(tokens), distributions)
+            analyses.append([self._analysis(search(tables, lattice, settings), distributions.argmax(1), restore)])
         return analyses
 
-    def _analysis(self, found: Found, best_tags: Array, restore: Callable[[Tags], list[Bracket]]) -> Analysis:
+    def _analysis(self, parse: ChartParse, best_tags: Array, restore: Callable[[Tags], list[Bracket]]) -> Analysis:
         """Put back what the chart has left out: the punctuation, and the brackets inside base NPs."""
-        labels, words = self.grammar.labels, np.flatnonzero(self.reader.is_word[best_tags]).tolist()
-        best_tags[words] = found.tags
+        labels, words = self.grammar.labels, np.flatnonzero(self.lattice_builder.is_word[best_tags]).tolist()
+        best_tags[words] = parse.tags
         tags = [labels[number] for number in best_tags.tolist()]
         brackets: list[Bracket] = []
-        for phrase in found.phrases:
+        for phrase in parse.phrases:
             start, end = words[phrase.start], words[phrase.end - 1] + 1
             if phrase.label != self.grammar.root:
                 brackets.append((labels[phrase.label], start, end))
             if phrase.is_base_np:
                 brackets += [(label, start + i, start + j) for label, i, j in restore(tuple(tags[start:end]))]
-        brackets = take_in_ends(brackets, words, len(tags), self.grammar.punctuated)
-        return Analysis(tags, brackets, found.score, fallback=found.score is None)
+        brackets = attach_end_punctuation(brackets, words, len(tags), self.grammar.punctuated)
+        return Analysis(tags, brackets, parse.score, fallback=parse.score is None)
 
     def store(self) -> ModelState:
         description = {
@@ -111,19 +108,19 @@ class CollinsParser:
             "grammar": msgspec.to_builtins(self.grammar),
             "inner": self.inner.chains,
         }
-        tables = {name: getattr(self.model, name).pack() for name in _TABLES} | {"inner": self.inner.counts.pack()}
-        tagger = store_tagger(self.tagger)
-        return ModelState({**description, **tagger.description}, {**tables, **tagger.tensors})
+        tables = {name: getattr(self.tables, name).pack() for name in _TABLES} | {"inner": self.inner.counts.pack()}
+        return nest(ModelState(description, tables), "tagger", self.tagger.store())
 
     @classmethod
     def open(cls, stored: ModelState, device: torch.device) -> CollinsParser:
-        description, tagger = stored.description, open_tagger(stored, device)
+        """The inverse of `store`."""
+        description, tagger = stored.description, RatnaparkhiParser.open(nested(stored, "tagger"), device)
         settings = validate(description["config"], CollinsSettings, "config")
-        grammar = msgspec.convert(description["grammar"], Grammar)
+        grammar = msgspec.convert(description["grammar"], CollinsGrammar)
         if grammar.labels[: len(tagger.tags)] != tagger.grammar.tags:
-            raise ValueError("its labels do not fit its tagger")
-        tables = {name: Counts.unpack(stored.tensors[name]) for name in _TABLES}
+            raise ValueError("its labels do not match its tagger")
+        tables = {name: CountTable.unpack(stored.tensors[name]) for name in _TABLES}
         inner = InnerBrackets(
-            msgspec.convert(description["inner"], list[Chain]), Counts.unpack(stored.tensors["inner"])
+            msgspec.convert(description["inner"], list[Chain]), CountTable.unpack(stored.tensors["inner"])
         )
         return cls(settings, tagger, grammar, tables, inner, description["data"])

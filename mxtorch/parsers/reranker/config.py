@@ -1,4 +1,4 @@
-"""The keys of a config for the reranker. docs/reranker.md explains each."""
+"""The keys of a config for the reranker. docs/baselines.md explains each."""
 
 from typing import Annotated, Any, Literal
 
@@ -8,15 +8,18 @@ from mxtorch.core.parser import MAX_HYPOTHESES
 from mxtorch.core.system import Options
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.features.lexicon import LexiconSettings
-from mxtorch.parsers.reranker.templates import Anchor, Family, read_family
-from mxtorch.runtime.config import Count, Natural, Positive, Section, check_heads, check_searches
+from mxtorch.parsers.common import HeadedParserSettings
+from mxtorch.parsers.reranker.templates import Anchor, TemplateFamily, read_family
+from mxtorch.runtime.config import Count, Gigabytes, Natural, Positive, Section, Seed, check_searches
 from mxtorch.trees.heads import HeadRules
 
 Hypotheses = Annotated[int, Meta(ge=1, le=MAX_HYPOTHESES)]
 Weight = Annotated[float, Meta(ge=0, le=1e6)]
 
 
-class SearchSettings(Section, frozen=True):
+class RerankerSearchSettings(Section, frozen=True):
+    """One preset of the table `search`."""
+
     nbest: Hypotheses  # N
     base: str = "default"  # one of the base's presets
     beam: Hypotheses | None = None  # in place of that preset's
@@ -27,6 +30,8 @@ class SearchSettings(Section, frozen=True):
 
 
 class ListSettings(Section, frozen=True):
+    """The table `lists`: how the n-best lists of the training sentences are made."""
+
     folds: Annotated[int, Meta(ge=2)] = 4
     search: str = "default"  # the preset that makes them
     cache: str | None = None  # a folder that keeps the lists and the base parser for other runs
@@ -34,7 +39,9 @@ class ListSettings(Section, frozen=True):
 
 
 class WordSettings(Section, frozen=True):
-    known: Count = 1  # a word seen fewer times stands for its shape
+    """The table `words`: the lexicon and the word clusters."""
+
+    known: Count = 1  # a word seen fewer times is replaced by its shape
     clusters: Natural = 0
     groups: Natural = 0
 
@@ -42,8 +49,8 @@ class WordSettings(Section, frozen=True):
         return LexiconSettings(known=self.known, clusters=self.clusters, groups=self.groups)
 
 
-class Kinds(Section, frozen=True):
-    """The tags and labels that play these parts."""
+class RerankerKinds(Section, frozen=True):
+    """The treebank's tags and labels that some values count."""
 
     conjunction: list[str] = field(default_factory=list)
     comma: list[str] = field(default_factory=list)
@@ -52,19 +59,23 @@ class Kinds(Section, frozen=True):
     closing: list[str] = field(default_factory=list)
 
 
-class FeatureSettings(Section, frozen=True):
+class RerankerFeatureSettings(Section, frozen=True):
+    """The table `features`."""
+
     cutoff: Count = 5  # the fewest lists within which a feature must vary
     binary: bool = False  # whether a tree has the pattern, and not how many times
     prune: Weight = 0.0  # after training, drop the weights that are smaller
-    named: Natural = 500  # how many of the heaviest are spelt out in model.json
+    named: Natural = 500  # how many of the heaviest are listed as text in model.json
 
 
-class TrainingSettings(Section, frozen=True):
+class RerankerTrainingSettings(Section, frozen=True):
+    """The table `training`."""
+
     optimizer: Literal["adagrad", "gis"] = "adagrad"
     iterations: Count = 5  # AdaGrad's epochs, or the blocks of features that GIS selects
     batch_size: Count = 32  # sentences
-    seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
-    memory: Weight = 4.0  # gigabytes for the features of the lists; the rest go to a temporary file
+    seed: Seed = 0
+    memory: Gigabytes = 4.0  # gigabytes for the features of the lists; the rest go to a temporary file
     lr: Positive = 0.05  # AdaGrad, as are the next two
     variance: Positive | None = None
     margin: Weight = 0.0
@@ -73,20 +84,20 @@ class TrainingSettings(Section, frozen=True):
     uniform_steps: Natural = 0  # of GIS, that finally estimate the weights anew with a uniform q
 
 
-class RerankerSettings(Section, frozen=True):
+class RerankerSettings(HeadedParserSettings, frozen=True):
+    """A whole config."""
+
     system: Literal["reranker"]
     base: str
     templates: dict[Anchor, dict[str, list[str]]]
-    search: dict[str, SearchSettings]
+    search: dict[str, RerankerSearchSettings]
     overrides: dict[str, Any] = field(default_factory=dict)  # of the base's config
-    credits: list[str] = field(default_factory=list)
-    heads: str | dict[str, str] = "auto"
-    content_heads: dict[str, str] = field(default_factory=dict)  # laid over `heads`
-    kinds: Kinds = field(default_factory=Kinds)
+    content_heads: dict[str, str] = field(default_factory=dict)  # these override `heads`
+    kinds: RerankerKinds = field(default_factory=RerankerKinds)
     lists: ListSettings = field(default_factory=ListSettings)
     words: WordSettings = field(default_factory=WordSettings)
-    features: FeatureSettings = field(default_factory=FeatureSettings)
-    training: TrainingSettings = field(default_factory=TrainingSettings)
+    features: RerankerFeatureSettings = field(default_factory=RerankerFeatureSettings)
+    training: RerankerTrainingSettings = field(default_factory=RerankerTrainingSettings)
 
     def __post_init__(self) -> None:
         check_searches(self.search)
@@ -97,10 +108,10 @@ class RerankerSettings(Section, frozen=True):
         if self.training.optimizer == "gis" and not self.features.binary:
             raise MxtorchError("GIS selects among binary features only; set features.binary to true")
         HeadRules(self.content_heads)
-        check_heads(self.heads)
+        super().__post_init__()
 
-    def families(self) -> list[Family]:
-        """Binary templates stand alone, so that a part is one feature and can be counted once in a candidate."""
+    def families(self) -> list[TemplateFamily]:
+        """The parsed templates. A binary one is a family of its own, so that it can be counted once in a candidate."""
         families = [
             read_family(anchor, name, lines)
             for anchor, named in self.templates.items()
@@ -108,5 +119,5 @@ class RerankerSettings(Section, frozen=True):
             if lines
         ]
         if self.features.binary:
-            return [Family(anchor, [template]) for anchor, templates in families for template in templates]
+            return [TemplateFamily(anchor, [template]) for anchor, templates in families for template in templates]
         return families

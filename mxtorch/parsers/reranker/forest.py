@@ -7,21 +7,20 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from mxtorch.parsers.reranker.lists import Lists
-from mxtorch.parsers.reranker.nodes import Nodes
-from mxtorch.parsers.reranker.vocabulary import Vocabulary
+from mxtorch.parsers.reranker.nodes import CandidateNodes, RerankerVocabulary
+from mxtorch.parsers.reranker.search import NBestLists
 
-_STEPS = (0, 1, 2, 3, 4, 6, 9, 14, 22, 35)  # a count is rounded down to one of these
+_BUCKETS = (0, 1, 2, 3, 4, 6, 9, 14, 22, 35)  # a count is rounded down to one of these
 
 SIDES = ("none", "before", "head", "after")
 LIKENESSES = ("unlike", "label", "head-tag", "production", "subtree", "tags")
 ECHOES = ("nothing", "group", "cluster", "suffix", "prefix", "word")
 
 
-class Forest(Nodes):
+class CandidateForest(CandidateNodes):
     """The candidates of a batch, with their words. A phrase's tag and word are those of its head."""
 
-    def __init__(self, lists: Lists, sentences: Sequence[Sequence[str]], vocabulary: Vocabulary) -> None:
+    def __init__(self, lists: NBestLists, sentences: Sequence[Sequence[str]], vocabulary: RerankerVocabulary) -> None:
         super().__init__(lists, vocabulary)
         self.sentences = sentences
         self.tokens = vocabulary.lexicon.encode(sentences, None, vocabulary.device).tokens
@@ -92,16 +91,16 @@ class Forest(Nodes):
 
     @cached_property
     def length(self) -> Tensor:
-        return _round(self.stop - self.start)
+        return _bucket(self.stop - self.start)
 
     @cached_property
     def children(self) -> Tensor:
-        return _round(self.of_phrases(self.siblings.lengths))
+        return _bucket(self.of_phrases(self.siblings.lengths))
 
     @cached_property
     def remaining(self) -> Tensor:
         """The words after it."""
-        return _round(self._after)
+        return _bucket(self._after)
 
     @cached_property
     def rightmost(self) -> Tensor:
@@ -110,7 +109,7 @@ class Forest(Nodes):
 
     @cached_property
     def side(self) -> Tensor:
-        """Where it stands to its parent's head child, as a place in `SIDES`."""
+        """Its side of its parent's head child, as an index into `SIDES`."""
         return (2 + (self.number - self.main.index_select(0, self.parent)).sign()) * (self.parent > 0)
 
     @cached_property
@@ -122,7 +121,7 @@ class Forest(Nodes):
     def distance(self) -> Tensor:
         """The words between it and its parent's head word."""
         head = self.start.index_select(0, self.head).index_select(0, self.parent)
-        return _round(torch.maximum(self.start - head - 1, head - self.stop).clamp_min(0) * (self.parent > 0))
+        return _bucket(torch.maximum(self.start - head - 1, head - self.stop).clamp_min(0) * (self.parent > 0))
 
     @cached_property
     def commas(self) -> Tensor:
@@ -143,7 +142,7 @@ class Forest(Nodes):
 
     @cached_property
     def likeness(self) -> Tensor:
-        """How far it is parallel to its partner, as a place in `LIKENESSES`."""
+        """How far it is parallel to its partner, as an index into `LIKENESSES`."""
         alike, likeness = self.partner > 0, torch.zeros_like(self.number)
         for field in (self.label, self.tag, self.production, self.subtree, self.tags):
             alike = alike & (field == field.index_select(0, self.partner))
@@ -152,7 +151,7 @@ class Forest(Nodes):
 
     @cached_property
     def echo(self) -> Tensor:
-        """What its head word shares with its partner's, as a place in `ECHOES`: the last that holds."""
+        """What its head word shares with its partner's, as an index into `ECHOES`: the last that holds."""
         echo = torch.zeros_like(self.number)
         fields = (self.group, self.cluster, self.suffix, self._of_head(self.tokens.prefix3), self.lower)
         for place, field in enumerate(fields, 1):
@@ -164,7 +163,7 @@ class Forest(Nodes):
         """How many more words it has than its partner."""
         length = self.stop - self.start
         excess = (length - length.index_select(0, self.partner)) * (self.partner > 0)
-        return excess.sign() * _round(excess.abs())
+        return excess.sign() * _bucket(excess.abs())
 
     @cached_property
     def _after(self) -> Tensor:
@@ -174,24 +173,26 @@ class Forest(Nodes):
         return pad(of_tokens.long(), (1, 0)).index_select(0, self.token)
 
     def _sequence(self, field: Tensor) -> Tensor:
+        """A hash of `field` over each node's children, in order."""
         return self.over_children(mix(field + (self.of_children(self.siblings.position) << 32)))
 
     def _count(self, kind: str) -> Tensor:
         return self._within(self.vocabulary.kinds[kind].index_select(0, self.lists.tags.long()))
 
     def _within(self, of_words: Tensor) -> Tensor:
+        """The sum of `of_words` [W] over each node's words."""
         running = pad(of_words.cumsum(0), (1, 0))
         return running.index_select(0, self.stop) - running.index_select(0, self.start)
 
 
 def mix(values: Tensor) -> Tensor:
-    """64-bit hashes, whose sums say what was summed."""
+    """64-bit hashes, mixed well enough that a sum of them identifies its terms."""
     for multiplier in (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D):
         values = (values + 1) * multiplier
         values ^= values >> 29
     return values
 
 
-def _round(counts: Tensor) -> Tensor:
-    table = [max(step for step in _STEPS if step <= count) for count in range(_STEPS[-1] + 1)]
-    return counts.new_tensor(table).index_select(0, counts.clamp_max(_STEPS[-1]))
+def _bucket(counts: Tensor) -> Tensor:
+    table = [max(step for step in _BUCKETS if step <= count) for count in range(_BUCKETS[-1] + 1)]
+    return counts.new_tensor(table).index_select(0, counts.clamp_max(_BUCKETS[-1]))

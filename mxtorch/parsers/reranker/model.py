@@ -16,17 +16,17 @@ from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options, System
 from mxtorch.features.lexicon import Lexicon, Sentences
 from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.parsers.reranker.base import open_base, store_base
+from mxtorch.parsers.common import nest, nested
 from mxtorch.parsers.reranker.config import RerankerSettings
-from mxtorch.parsers.reranker.forest import Forest
-from mxtorch.parsers.reranker.lists import Lists, log_softmax, sums
-from mxtorch.parsers.reranker.parts import extract
-from mxtorch.parsers.reranker.vocabulary import Vocabulary
+from mxtorch.parsers.reranker.features import extract
+from mxtorch.parsers.reranker.forest import CandidateForest
+from mxtorch.parsers.reranker.nodes import RerankerVocabulary
+from mxtorch.parsers.reranker.search import NBestLists, log_softmax, open_base, sums
 from mxtorch.runtime.batching import fill
 from mxtorch.runtime.config import validate
 from mxtorch.runtime.storage import ModelState
 
-# Words × candidates that are scored at a time. A CPU wants their fields in its cache.
+# Words × candidates that are scored at a time. On a CPU their fields should fit in the cache.
 _CPU_BUDGET, _GPU_BUDGET = 100_000, 2_000_000
 
 
@@ -36,7 +36,7 @@ class Reranker:
 
     settings: RerankerSettings
     base: System
-    vocabulary: Vocabulary
+    vocabulary: RerankerVocabulary
     layer: MaxentLayer  # of one action
     base_weight: float
     features: Sequence[str]  # the heaviest, each with its weight, for people to read
@@ -70,14 +70,14 @@ class Reranker:
         reranked = []
         for batch in fill(zip(sentences, found, strict=True), budget, lambda pair: len(pair[0]) * len(pair[1])):
             tokens, lists = zip(*batch, strict=True)
-            forest = Forest(
-                Lists.of(lists, self.vocabulary.numbers).to(self.vocabulary.device), tokens, self.vocabulary
+            forest = CandidateForest(
+                NBestLists.of(lists, self.vocabulary.numbers).to(self.vocabulary.device), tokens, self.vocabulary
             )
             log_probs = iter(log_softmax(self.scores(forest).double(), forest.candidates).tolist())
             reranked += [_ranked(analyses, list(islice(log_probs, len(analyses)))) for analyses in lists]
         return reranked
 
-    def scores(self, forest: Forest) -> Tensor:
+    def scores(self, forest: CandidateForest) -> Tensor:
         """[C]: one embedding bag scores the parts of all candidates, and each candidate is the sum of its parts."""
         keys, sizes, _, part, candidate = extract(forest, self._families, self.settings.features.binary)
         of_parts = self.layer(self.layer.index(keys), sizes.cumsum(0) - sizes)[:, 0]
@@ -85,9 +85,8 @@ class Reranker:
         return (1 + self.base_weight) * log_prob + sums(of_parts.index_select(0, part), candidate, len(log_prob))
 
     def store(self) -> ModelState:
-        base = store_base(self.base)
         config = msgspec.to_builtins(self.settings)
-        del config["lists"]["cache"]  # a place on one machine
+        del config["lists"]["cache"]  # a path that means nothing on another machine
         description = {
             "system": self.settings.system,
             "data": self.data,
@@ -98,21 +97,22 @@ class Reranker:
             "features": self.features,
         }
         tensors = {"lexicon": self.vocabulary.lexicon.pack(), "weights": self.layer.pack()}
-        return ModelState({**description, **base.description}, {**tensors, **base.tensors})
+        return nest(ModelState(description, tensors), "base", self.base.store())
 
     @classmethod
     def open(cls, stored: ModelState, device: torch.device) -> Reranker:
+        """The inverse of `store`."""
         description, tensors = stored
         settings = validate(description["config"], RerankerSettings, "config")
         symbols = msgspec.convert(description["symbols"], list[str])
         lexicon = Lexicon.unpack(settings.words.lexicon(), tensors["lexicon"], 1 + len(symbols))
-        vocabulary = Vocabulary(
+        vocabulary = RerankerVocabulary(
             settings, symbols, msgspec.convert(description["heads"], dict[str, str]), lexicon, device
         )
         layer = MaxentLayer.unpack(tensors["weights"], 1).to(device)
         if not math.isfinite(base_weight := description["base_weight"]):
             raise ValueError("the weight of the base is out of range")
-        base = open_base(stored, device)
+        base = open_base(nested(stored, "base"), device)
         return cls(settings, base, vocabulary, layer, base_weight, description["features"], description["data"])
 
     def _base_options(self, options: Options) -> Options:
@@ -120,5 +120,6 @@ class Reranker:
 
 
 def _ranked(analyses: Sequence[Analysis], log_probs: Sequence[float]) -> list[Analysis]:
+    """`analyses` with these log-probabilities, best first. A fallback has none."""
     order = sorted(range(len(analyses)), key=log_probs.__getitem__, reverse=True)
     return [analyses[n]._replace(log_prob=None if analyses[n].fallback else log_probs[n]) for n in order]

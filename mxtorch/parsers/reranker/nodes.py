@@ -1,31 +1,71 @@
 """The nodes of all candidates of a batch, and the links between them, found from brackets without walking a tree."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import msgspec
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from mxtorch.parsers.reranker.lists import Lists, maxima, sums
-from mxtorch.parsers.reranker.vocabulary import Vocabulary
+from mxtorch.features.lexicon import Lexicon
+from mxtorch.parsers.reranker.config import RerankerSettings
+from mxtorch.parsers.reranker.search import NBestLists, maxima, sums
 from mxtorch.runtime.ragged import Ragged
+from mxtorch.trees.heads import HeadRules
 
 
-class Nodes:
-    """Each field is a tensor [1 + N], computed when it is first asked for. A link holds the numbers of other nodes.
+def number_symbols(symbols: Sequence[str]) -> dict[str, int]:
+    """The number of each symbol, from 1. An unknown one is 0."""
+    return {symbol: number for number, symbol in enumerate(symbols, 1)}
+
+
+class RerankerVocabulary:
+    """The lexicon, and tables of head ranks and kinds, indexed by the numbers of `symbols`: the tags and the labels."""
+
+    def __init__(
+        self,
+        settings: RerankerSettings,
+        symbols: Sequence[str],
+        heads: Mapping[str, str],
+        lexicon: Lexicon,
+        device: torch.device,
+    ) -> None:
+        self.symbols, self.heads, self.lexicon, self.device = symbols, heads, lexicon, device
+        self.numbers = number_symbols(symbols)
+        self.names = ["", *symbols]
+        self.head_ranks = self._ranks(HeadRules(heads))
+        self.content_ranks = self._ranks(HeadRules({**heads, **settings.content_heads}))
+        self.kinds = {
+            kind: torch.tensor([name in members for name in self.names], device=device)
+            for kind, members in msgspec.structs.asdict(settings.kinds).items()
+        }
+
+    def _ranks(self, rules: HeadRules) -> Tensor:
+        """[parents, children]: twice the child's rank as a head, and one more if the last of its equals wins."""
+        ranks = [[rules.rank(parent, child) for child in self.names] for parent in self.names]
+        return torch.tensor([[2 * rank + last for rank, last in row] for row in ranks], device=self.device)
+
+
+class CandidateNodes:
+    """The nodes of a batch's candidates.
+
+    Each field is a tensor [1 + N], computed on first use. A link holds the numbers of other nodes.
 
     Node 0 is no node, and all its fields are 0, so a path that runs off the tree needs no test. Then come the roots,
-    then all their children, and so on level by level, which puts siblings side by side.
+    then all their children, and so on level by level, which makes siblings adjacent.
     """
 
-    def __init__(self, lists: Lists, vocabulary: Vocabulary) -> None:
+    def __init__(self, lists: NBestLists, vocabulary: RerankerVocabulary) -> None:
         self.lists, self.vocabulary = lists, vocabulary
         self.candidates = Ragged.of(lists.sizes)
         self.words = Ragged.of(lists.words[self.candidates.owner])  # of all candidates, end to end
         owner = torch.repeat_interleave(lists.phrases)
         label, start, end = lists.brackets.long().unbind(1)
         start, end = start + self.words.starts[owner], end + self.words.starts[owner]
-        order, eldest, self.height = _level_order(start, end, len(self.words.owner))
+        order, is_first_child, self.height = _level_order(start, end, len(self.words.owner))
 
         def field(of_phrases: Tensor, of_words: Tensor) -> Tensor:
             return pad(torch.cat([of_phrases, of_words]).index_select(0, order), (1, 0))
@@ -37,7 +77,9 @@ class Nodes:
         self.leaves = torch.empty_like(order).scatter_(0, order, self.number[1:])[len(label) :]  # [W] each word's node
         self.phrases = 1 + (order < len(label)).nonzero()[:, 0]
         self.below = slice(1 + len(lists.phrases), None)  # all but the roots
-        self.siblings = Ragged.split(eldest[len(lists.phrases) :])  # the nth family is the children of the nth phrase
+        self.siblings = Ragged.split(
+            is_first_child[len(lists.phrases) :]
+        )  # the nth family is the children of the nth phrase
 
     def of_phrases(self, values: Tensor) -> Tensor:
         """The field that has these `values` for the phrases, and 0 for words."""
@@ -133,9 +175,10 @@ class Nodes:
         return before * follows * self.coordinated.index_select(0, self.parent)
 
     def _head_child(self, ranks: Tensor) -> Tensor:
+        """Each phrase's child of the best rank, by a table of `RerankerVocabulary`."""
         rank = ranks.take((self.label.index_select(0, self.parent) * len(ranks) + self.label)[self.below])
-        merit = (2 * (rank & 1) - 1) * self.siblings.position - (rank << 32)
-        return self.over_children(self.number * self.of_children(merit == maxima(merit, self.siblings)))
+        priority = (2 * (rank & 1) - 1) * self.siblings.position - (rank << 32)
+        return self.over_children(self.number * self.of_children(priority == maxima(priority, self.siblings)))
 
     def _follow_to_the_end(self, link: Tensor) -> Tensor:
         """Each round doubles the steps taken, so even a very deep tree takes few."""
@@ -152,6 +195,6 @@ def _level_order(start: Tensor, end: Tensor, words: int) -> tuple[Tensor, Tensor
     bracket, word = torch.arange(len(start), device=start.device), torch.arange(words, device=start.device)
     preorder = torch.cat([bracket + start, word + opened])
     depth = torch.cat([bracket - closed[start], opened - closed])
-    eldest = torch.cat([start == start.roll(1), opening > 0])
+    is_first_child = torch.cat([start == start.roll(1), opening > 0])
     order = preorder.add(depth, alpha=len(depth)).argsort()
-    return order, eldest.index_select(0, order), int(depth.max())
+    return order, is_first_child.index_select(0, order), int(depth.max())

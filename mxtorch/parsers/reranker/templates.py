@@ -17,7 +17,7 @@ from mxtorch.parsers.ratnaparkhi.templates import stable_hash
 Anchor = Literal["phrase", "word", "node"]
 """Where a template is tried: at each phrase, the root included; at each word; or at both, but for the root."""
 
-Path = tuple[str, ...]
+NodePath = tuple[str, ...]
 
 LINKS = (
     *("parent", "left", "right", "begin", "end", "main", "partner"),
@@ -34,29 +34,32 @@ ATOM = re.compile(r"\{([^{}]*)\}")
 
 
 class Condition(NamedTuple):
-    path: Path
+    """One test after a template's `if`."""
+
+    path: NodePath
     symbol: str | None  # the label that the path must lead to; None for anything
     negated: bool
 
 
-class Template(NamedTuple):
+class RerankerTemplate(NamedTuple):
     """Its feature's key is `seed` plus the sum of each atom's value times its multiplier, modulo 2**64."""
 
     text: str
-    atoms: tuple[Path, ...]  # in the order of the text
+    atoms: tuple[NodePath, ...]  # in the order of the text
     conditions: tuple[Condition, ...]
     seed: int
 
 
-class Family(NamedTuple):
+class TemplateFamily(NamedTuple):
     """Templates that read much the same atoms, and are applied once to all the nodes that agree in those."""
 
     anchor: Anchor
-    templates: list[Template]
+    templates: list[RerankerTemplate]
 
 
-def read_family(anchor: Anchor, name: str, lines: Iterable[str]) -> Family:
-    """
+def read_family(anchor: Anchor, name: str, lines: Iterable[str]) -> TemplateFamily:
+    """Parse the templates of one list in a config.
+
     >>> read_family("phrase", "pairs", ["attach({parent.word}, {word}) if label=PP"]).templates[0][1:3]
     ((('parent', 'word'), ('word',)), (Condition(path=('label',), symbol='PP', negated=False),))
     """
@@ -66,17 +69,17 @@ def read_family(anchor: Anchor, name: str, lines: Iterable[str]) -> Family:
             templates.append(_read_template(line, stable_hash(f"{anchor} {name} {line}")))
         except MxtorchError as error:
             raise MxtorchError(f"templates.{anchor}.{name}: in {line!r}, {error}") from None
-    return Family(anchor, templates)
+    return TemplateFamily(anchor, templates)
 
 
-def _read_template(line: str, seed: int) -> Template:
+def _read_template(line: str, seed: int) -> RerankerTemplate:
     text, _, conditions = line.partition(" if ")
     if not text.strip() or re.search("[{}]", ATOM.sub("", text)):
         raise MxtorchError("write the text that a feature prints as, with each atom in braces like {label}")
     if not (ATOM.search(text) or conditions.strip()):
         raise MxtorchError("there is no atom; put each in braces, like {label}")
     atoms = tuple(_read_path(name, VALUES) for name in ATOM.findall(text))
-    return Template(text, atoms, tuple(map(_read_condition, conditions.split())), seed)
+    return RerankerTemplate(text, atoms, tuple(map(_read_condition, conditions.split())), seed)
 
 
 def _read_condition(text: str) -> Condition:
@@ -85,7 +88,7 @@ def _read_condition(text: str) -> Condition:
     return Condition(path, symbol if equals else None, text.startswith("!"))
 
 
-def _read_path(name: str, ends: tuple[str, ...]) -> Path:
+def _read_path(name: str, ends: tuple[str, ...]) -> NodePath:
     *links, end = path = tuple(name.strip().split("."))
     for link in links:
         if link not in LINKS:

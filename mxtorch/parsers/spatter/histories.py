@@ -7,13 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from mxtorch.parsers.spatter.arena import NULL, SENTENCE, SIBLINGS, Arena
-from mxtorch.parsers.spatter.constituents import cover
-from mxtorch.parsers.spatter.nodes import FIELDS, MANY, PLACES, UP
-from mxtorch.parsers.spatter.states import Moves, States, node_at
+from mxtorch.parsers.spatter.nodes import (
+    FIELDS,
+    MAX_COUNT,
+    NULL,
+    PLACES,
+    SENTENCE,
+    SIBLINGS,
+    UP,
+    NodeArena,
+    summarise_children,
+)
+from mxtorch.parsers.spatter.states import Moves, SpatterStates, node_at
 from mxtorch.runtime.jit import Array, kernel
 
-_MAX_SIBLINGS = 30  # that a history looks back over
+_MAX_SIBLINGS = 30  # the most that a history looks back over
 _PLACES = len(PLACES)
 
 
@@ -33,7 +41,7 @@ class Questions:
     def __len__(self) -> int:
         return len(self._atoms)
 
-    def histories(self, arena: Arena, states: States, moves: Moves) -> Array:
+    def histories(self, arena: NodeArena, states: SpatterStates, moves: Moves) -> Array:
         """[M, atoms]: the answers at each move's node."""
         fields = arena.nodes.view(np.uint16).reshape(len(arena.nodes), -1)  # the same memory, by column
         rows = states.cells, states.bounds, moves.state, moves.position
@@ -75,5 +83,5 @@ def _find_places(places: Array, nodes: Array, children: Array, row: Array, posit
     places[18], places[19] = SIBLINGS, SENTENCE
     nodes[SIBLINGS] = nodes[NULL]
     if 0 <= opener < len(row):
-        cover(nodes[SIBLINGS], nodes, row[opener:position], kinds)
-    nodes[SENTENCE].children = min(len(row) + nodes[nodes[row[-1]].end - 1].remaining, MANY)
+        summarise_children(nodes[SIBLINGS], nodes, row[opener:position], kinds)
+    nodes[SENTENCE].children = min(len(row) + nodes[nodes[row[-1]].end - 1].remaining, MAX_COUNT)

@@ -1,4 +1,4 @@
-"""The chart, and the counts that it reads, against brute force over a plain model."""
+"""The chart, and the counts that it reads, against brute force over a reference model."""
 
 import math
 from functools import cache
@@ -11,11 +11,10 @@ import pytest
 import mxtorch
 from mxtorch import Tree
 from mxtorch.core.parser import Parser
-from mxtorch.parsers.collins import model
-from mxtorch.parsers.collins.chart import search
-from mxtorch.parsers.collins.config import ModelSettings, SearchSettings
-from mxtorch.parsers.collins.train import Treebank
-from tests.parsers.collins.plain import KINDS, Plain
+from mxtorch.parsers.collins import model, search
+from mxtorch.parsers.collins.config import CollinsModelSettings, CollinsSearchSettings
+from mxtorch.parsers.collins.train import ReducedTreebank
+from tests.parsers.collins.reference import KINDS, ReferenceModel
 
 RULES = {
     "TOP": ["S", "S", "S", "NP"],
@@ -51,9 +50,9 @@ def trained():
 
 
 def variant(name, **search):
-    changes = {"model": ModelSettings(**VARIANTS[name]), "search": {"default": SearchSettings(**search)}}
+    changes = {"model": CollinsModelSettings(**VARIANTS[name]), "search": {"default": CollinsSearchSettings(**search)}}
     settings = msgspec.structs.replace(trained().settings, **changes)
-    return Parser(Treebank(settings, TREES).count(settings, trained().tagger))
+    return Parser(ReducedTreebank(settings, TREES).count(settings, trained().tagger))
 
 
 @cache
@@ -61,7 +60,7 @@ def sentences_of(words, has_comma):
     return [tree for tree in GROWN if (sum(map(KINDS.is_word, tree.tags)), "," in tree.tags) == (words, has_comma)]
 
 
-def doubts(tree, random):
+def tag_distributions(tree, random):
     """A distribution for each token, in which some words have a second tag."""
     return [
         {tag: 0.7, random.choice(sorted({"NN", "VBD", "IN"} - {tag})): 0.3}
@@ -73,31 +72,31 @@ def doubts(tree, random):
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_the_unpruned_chart_finds_the_best_of_all_trees(name, monkeypatch):
-    monkeypatch.setattr(search, "ROOM", 5000)
+    monkeypatch.setattr(search, "MAX_CELL_ITEMS", 5000)
     parser, random = variant(name, beam=1e300, threshold=0), Random(name)
-    plain, parsed = Plain(TREES, parser._system.settings.model), 0
+    reference, parsed = ReferenceModel(TREES, parser._system.settings.model), 0
     for size, has_comma in [(1, False), (2, False), (2, True), *[(3, False), (3, True), (4, False), (4, True)] * 2]:
         tree = random.choice(sentences_of(size, has_comma))
-        tokens, tags = [random.choice([word, word, "new"]) for word in tree.tokens], doubts(tree, random)
+        tokens, tags = [random.choice([word, word, "new"]) for word in tree.tokens], tag_distributions(tree, random)
         table = np.array([[each.get(tag, 0) for tag in trained().tags] for each in tags])
         monkeypatch.setattr(model, "tag", lambda *_, table=table: [table])
-        kept = 2 if plain.model.tag_distributions else 1
+        kept = 2 if reference.model.tag_distributions else 1
         words = [(word, list(each)[:kept]) for word, each in zip(tokens, tags, strict=True) if KINDS.is_word(min(each))]
-        best = max((plain.score(each, tokens, tags) for each in plain.trees(words)), default=0)
+        best = max((reference.score(each, tokens, tags) for each in reference.trees(words)), default=0)
         parse = parser.parse(tokens)
         assert parse.fallback == (best == 0)
         if best:
             assert math.exp(parse.log_prob) == pytest.approx(best, rel=1e-6, abs=0)
-            assert plain.score(parse.tree, tokens, tags) == pytest.approx(best, rel=1e-6, abs=0)
+            assert reference.score(parse.tree, tokens, tags) == pytest.approx(best, rel=1e-6, abs=0)
             parsed += 1
     assert parsed >= 8
 
 
 def test_a_long_sentence_scores_as_the_plain_model_says():
-    plain, trees = Plain(TREES, ModelSettings()), [tree for tree in UNSEEN if len(tree.tokens) > 7]
+    reference, trees = ReferenceModel(TREES, CollinsModelSettings()), [tree for tree in UNSEEN if len(tree.tokens) > 7]
     parses = variant("4").parse_many([tree.tokens for tree in trees], tags=[tree.tags for tree in trees])
     found = [parse for parse in parses if not parse.fallback]
-    expected = [plain.score(each.tree, each.tokens, [{tag: 1} for tag in each.tags]) for each in found]
+    expected = [reference.score(each.tree, each.tokens, [{tag: 1} for tag in each.tags]) for each in found]
     assert len(found) > 15
     assert [parse.log_prob for parse in found] == pytest.approx(list(map(math.log, expected)))
 
@@ -115,7 +114,7 @@ def test_the_threshold_loses_no_parse(threshold):
 def test_a_narrow_beam_or_a_small_cell_can_only_lose(monkeypatch):
     parser = variant("4", beam=1e300)
     exact, narrow = scores(parser), scores(parser, beam=2)
-    monkeypatch.setattr(search, "ROOM", 3)
+    monkeypatch.setattr(search, "MAX_CELL_ITEMS", 3)
     for pruned in (narrow, scores(parser)):
         assert (pruned <= exact + 1e-6).all()
         assert 0 < (pruned < exact - 1e-6).sum() < len(exact)

@@ -7,10 +7,9 @@ import pytest
 
 import mxtorch
 from mxtorch.parsers.collins import distance
-from mxtorch.parsers.collins.counts import Counts, count, symbol
 from mxtorch.parsers.collins.distance import COMMA, COMMA_FIRST, COMMA_LAST, HEAD_FIRST, VERB, WORD
-from mxtorch.parsers.collins.estimates import UNRELATED, estimate, observe, pair_contexts
-from mxtorch.parsers.collins.inner import InnerBrackets
+from mxtorch.parsers.collins.estimates import UNRELATED, CountTable, count, estimate, observe, pair_contexts, symbol
+from mxtorch.parsers.collins.postprocessing import InnerBrackets
 from mxtorch.treebanks.reader import parse_tree
 
 R, OTHER = 0, 1
@@ -43,14 +42,14 @@ def estimated(table, modifier, head, outcome, **more):
 )
 def test_an_estimate_backs_off_as_the_paper_says(modifier, head, outcome, more, expected):
     modifiers, heads, outcomes = zip(*SEEN, strict=True)
-    table = Counts.of(observe(contexts(modifiers, heads), np.array(outcomes)))
+    table = CountTable.of(observe(contexts(modifiers, heads), np.array(outcomes)))
     assert estimated(table, modifier, head, outcome, **more) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("size", [0, 1, 9, 2000])
 def test_a_table_finds_every_key_and_no_other(size):
     keys = np.random.default_rng(size).integers(-(1 << 63), (1 << 63) - 1, size)
-    table = Counts.unpack(Counts.of([keys, keys[::2]]).pack())
+    table = CountTable.unpack(CountTable.of([keys, keys[::2]]).pack())
     assert [count(table, key) for key in keys.tolist()] == [2 - n % 2 for n in range(size)]
     assert not any(count(table, key) for key in [*(keys + 1).tolist(), 0, -(1 << 63), (1 << 63) - 1])
 
@@ -85,7 +84,7 @@ def test_each_pair_in_a_sentence_counts_and_the_distance_tells_them_apart():
         system = mxtorch.train("collins", [tree], overrides={"model.distance": uses_distance})._system
         number, outcome = system.grammar.numbers, system.grammar.outcome(["PP", "NP", "NP"])
         tags = number["IN"], number["NNS"]
-        return estimated(system.model.dependencies, "of", "sales", outcome, tags=tags, delta=delta)
+        return estimated(system.tables.dependencies, "of", "sales", outcome, tags=tags, delta=delta)
 
     assert attachment(False, HEAD_FIRST) == pytest.approx(1 / 3)
     assert (attachment(True, HEAD_FIRST), attachment(True, HEAD_FIRST | WORD)) == (1, 0)

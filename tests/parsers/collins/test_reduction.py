@@ -1,10 +1,9 @@
 import pytest
 
 from mxtorch import Tree
-from mxtorch.parsers.collins.gaps import LETTERS, gap_tags
-from mxtorch.parsers.collins.reduction import START, BaseNP, reduce_tree
+from mxtorch.parsers.collins.reduction import GAP_LETTERS, POSITION_0, BaseNP, gap_tags, reduce_tree
 from mxtorch.treebanks.reader import parse_tree
-from tests.parsers.collins.plain import HEADS, KINDS
+from tests.parsers.collins.reference import HEADS, KINDS
 
 SUBJECT = "(NP (NP (NNP John) (NNP Smith)) (, ,) (NP (NP (DT the) (NN president)) (PP (IN of) (NP (NNP IBM)))) (, ,))"
 PREDICATE = "(NP (PRP$ his) (NN resignation)) (NP (NN yesterday))"
@@ -24,7 +23,7 @@ def test_the_papers_sentence_has_the_papers_base_nps():
 
 def test_the_papers_sentence_has_the_papers_dependencies():
     reduction, words = reduced(FIGURE_1)
-    assert [(words[j], None if h == START else words[h], " ".join(r)) for j, h, r in reduction.dependencies] == [
+    assert [(words[j], None if h == POSITION_0 else words[h], " ".join(r)) for j, h, r in reduction.dependencies] == [
         ("Smith", "announced", "NP S VP"),
         ("president", "Smith", "NP NP NP"),
         ("of", "president", "PP NP NP"),
@@ -37,7 +36,7 @@ def test_the_papers_sentence_has_the_papers_dependencies():
 
 def test_the_gaps_are_those_of_section_2_5():
     reduction, words = reduced(parse_tree(f"(S {SUBJECT} (VP (VBZ has) (VP (VBN announced) {PREDICATE})))"))
-    assert "".join(LETTERS[gap] for gap in gap_tags(reduction.base_nps, len(words))) == "CBCESENSCB"
+    assert "".join(GAP_LETTERS[gap] for gap in gap_tags(reduction.base_nps, len(words))) == "CBCESENSCB"
 
 
 def test_a_base_np_has_no_np_at_any_depth_and_keeps_its_inner_brackets():
@@ -52,13 +51,13 @@ def test_a_rule_is_unary_once_its_punctuation_has_gone():
     reduction, _ = reduced(parse_tree("(CAPTION (S (PRN (: -)) (VP (VB Click) (ADVP (RB here))) (. .)))"))
     unaries = [(child.label, parent) for child, parent in reduction.unaries]
     assert unaries == [("RB", "ADVP"), ("VB", None), ("ADVP", None), ("VP", "S"), ("S", "CAPTION"), ("CAPTION", "TOP")]
-    assert reduction.dependencies[0] == (0, START, ("VP", "TOP", "TOP"))
+    assert reduction.dependencies[0] == (0, POSITION_0, ("VP", "TOP", "TOP"))
 
 
 @pytest.mark.parametrize(("text", "lowest"), [("(TOP (UH Oh) (NP (NN dear)))", "TOP"), ("(TOP (UH Oh) (. !))", "UH")])
 def test_a_root_needs_no_phrase_under_it(text, lowest):
     reduction, _ = reduced(parse_tree(text))
-    assert [each.relation[0] for each in reduction.dependencies if each.head == START] == [lowest]
+    assert [each.relation[0] for each in reduction.dependencies if each.head == POSITION_0] == [lowest]
 
 
 def test_a_tree_may_be_deeper_than_pythons_stack():

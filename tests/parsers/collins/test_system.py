@@ -10,7 +10,7 @@ import torch
 import mxtorch
 from mxtorch import MxtorchError, Tree
 from mxtorch.core.checkpoint import Checkpoint
-from mxtorch.parsers.collins.chart import search
+from mxtorch.parsers.collins import search
 from mxtorch.runtime.storage import ModelState, read_folder, write_folder
 from mxtorch.treebanks.reader import parse_tree
 from tests.parsers.collins.test_reduction import FIGURE_1
@@ -27,13 +27,13 @@ TREES = [
     ]
 ]
 SENTENCES = [tree.tokens for tree in TREES]
-QUICK = {"tagger.overrides": {"features.cutoff": 1, "lexicon.rare": 1, "lexicon.dictionary": 1}}
+SMALL_TAGGER = {"tagger.overrides": {"features.cutoff": 1, "lexicon.rare": 1, "lexicon.dictionary": 1}}
 
 
 @pytest.fixture(scope="module")
 def collins():
     trees = [*TREES, FIGURE_1, parse_tree("(TOP (: --) (. .))")]
-    return mxtorch.train("collins", trees, overrides=QUICK | {"credits": ["Us"]}, device="cpu")
+    return mxtorch.train("collins", trees, overrides=SMALL_TAGGER | {"credits": ["Us"]}, device="cpu")
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def command(examples):
     return ["train", "--config", "collins", "--device", "cpu", "--train", examples / "train.ptb", *iterations]
 
 
-def test_it_learns_awkward_trees_by_heart(collins):
+def test_it_memorises_awkward_trees(collins):
     parses = list(collins.parse_many(SENTENCES))
     assert [parse.tree for parse in parses] == TREES == [collins.parse(words).tree for words in SENTENCES]
     assert all(parse.log_prob <= 0 and not parse.fallback for parse in parses)
@@ -78,10 +78,10 @@ def test_punctuation_alone_is_a_flat_fallback(collins):
     assert (str(parse), parse.fallback, parse.log_prob) == ("(TOP (: --) (. .))", True, None)
 
 
-def test_a_sentence_with_no_parse_gets_its_best_pieces_and_is_flagged(collins):
+def test_a_sentence_with_no_parse_gets_its_best_fragments_and_is_flagged(collins):
     parse = collins.parse(["saw", "a", "cat", "it", "works", "."])
-    pieces = "(VP (VBD saw) (NP (DT a) (NN cat))) (S (NP (PRP it)) (VP (VBZ works))) (. .)"
-    assert (str(parse), parse.fallback, parse.log_prob) == (f"(TOP {pieces})", True, None)
+    fragments = "(VP (VBD saw) (NP (DT a) (NN cat))) (S (NP (PRP it)) (VP (VBZ works))) (. .)"
+    assert (str(parse), parse.fallback, parse.log_prob) == (f"(TOP {fragments})", True, None)
 
 
 def test_a_pair_of_tags_that_was_never_seen_rules_out_no_parse(collins):
@@ -91,8 +91,8 @@ def test_a_pair_of_tags_that_was_never_seen_rules_out_no_parse(collins):
 
 def test_a_sentence_past_the_limit_is_parsed_in_parts_that_end_at_commas(collins, monkeypatch):
     clause = Tree("S", TREES[0].children[0].children[:-1])
-    monkeypatch.setattr(search, "LONGEST", 7)
-    monkeypatch.setattr(search, "PART", 9)
+    monkeypatch.setattr(search, "MAX_WORDS", 7)
+    monkeypatch.setattr(search, "SEGMENT_WORDS", 9)
     short, long = collins.parse_many([SENTENCES[0], [*clause.tokens, ","] * 3])
     assert (short.fallback, long.fallback, long.log_prob) == (False, True, None)
     assert long.tree == Tree("TOP", [clause, Tree(",", word=",")] * 3)

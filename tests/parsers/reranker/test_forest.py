@@ -9,15 +9,14 @@ import torch
 from mxtorch import Tree
 from mxtorch.core.parse import Analysis
 from mxtorch.evaluation.parseval import count
-from mxtorch.parsers.reranker.costs import count_errors
-from mxtorch.parsers.reranker.forest import Forest
-from mxtorch.parsers.reranker.lists import Lists
-from mxtorch.parsers.reranker.parts import extract
+from mxtorch.parsers.reranker.features import FeatureFormatter, extract
+from mxtorch.parsers.reranker.forest import CandidateForest
+from mxtorch.parsers.reranker.sample import count_errors
+from mxtorch.parsers.reranker.search import NBestLists
 from mxtorch.parsers.reranker.templates import LINKS, VALUES
-from mxtorch.parsers.reranker.wording import Speller
 from mxtorch.treebanks.reader import parse_tree
 from mxtorch.trees.heads import HeadRules
-from tests.parsers.reranker.toy import spelt_features, spoil
+from tests.parsers.reranker.toy import formatted_features, spoil
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +25,7 @@ def vocabulary(prepared):
 
 
 def forest_of(trees, vocabulary):
-    return Forest(Lists.of_trees(trees, vocabulary.numbers), [tree.tokens for tree in trees], vocabulary)
+    return CandidateForest(NBestLists.of_trees(trees, vocabulary.numbers), [tree.tokens for tree in trees], vocabulary)
 
 
 def spoilt(tree, dice):
@@ -106,12 +105,12 @@ SUBJECT, PP = "begin.begin.", "begin.main.end.end."
     ],
 )
 def test_values(vocabulary, path, value):
-    assert Speller(forest_of([parse_tree(TREE)], vocabulary)).atom(tuple(path.split(".")), 1) == value
+    assert FeatureFormatter(forest_of([parse_tree(TREE)], vocabulary)).atom(tuple(path.split(".")), 1) == value
 
 
 def test_a_very_deep_tree_finds_its_head(vocabulary):
     found = [[Analysis(["NN"], [("NP", 0, 1)] * 3000, 0.0)]]
-    forest = Forest(Lists.of(found, vocabulary.numbers), [["dog"]], vocabulary)
+    forest = CandidateForest(NBestLists.of(found, vocabulary.numbers), [["dog"]], vocabulary)
     assert forest.head[1:].unique().tolist() == [3002]
     assert forest.top[1:].unique().tolist() == [1]
 
@@ -132,7 +131,7 @@ def test_each_candidate_has_the_features_that_a_walk_finds(prepared, config):
         """How often each feature is in each candidate, whatever it is called."""
         return sorted([min(each[feature], most) for each in counters] for feature in set().union(*counters))
 
-    walked = spelt_features(forest, trainer.families, Speller(forest))
+    walked = formatted_features(forest, trainer.families, FeatureFormatter(forest))
     assert len(walked) >= 4
     assert profiles(counts, 10_000) == profiles(walked, 1 if binary else 10_000)
 
@@ -142,7 +141,7 @@ def test_errors_are_those_of_parseval(vocabulary, train_trees):
     guesses = [[spoilt(tree, dice) for _ in range(3)] for tree in gold]
     found = [[Analysis(tree.tags, tree.brackets()[1:], 0.0) for tree in trees] for trees in guesses]
     numbers = vocabulary.numbers
-    brackets, tags = count_errors(Lists.of(found, numbers), Lists.of_trees(gold, numbers), vocabulary)
+    brackets, tags = count_errors(NBestLists.of(found, numbers), NBestLists.of_trees(gold, numbers), vocabulary)
     counts = [count(tree, guess) for tree, trees in zip(gold, guesses, strict=True) for guess in trees]
     assert brackets.tolist() == [each.gold + each.predicted - 2 * each.matched for each in counts]
     assert tags.tolist() == [each.tags - each.correct_tags for each in counts]

@@ -13,7 +13,7 @@ from mxtorch import MxtorchError
 from mxtorch.api import open_system
 from mxtorch.core.parser import Parser
 from mxtorch.parsers import SYSTEMS
-from mxtorch.parsers.reranker.__main__ import main
+from mxtorch.reranker import main
 from mxtorch.runtime.storage import read_folder, write_folder
 from tests.parsers.reranker.toy import WORDS
 

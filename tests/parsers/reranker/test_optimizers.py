@@ -4,11 +4,10 @@ import pytest
 import torch
 from msgspec.structs import replace
 
-from mxtorch.parsers.reranker.adagrad import AdaGrad
-from mxtorch.parsers.reranker.lists import log_softmax, places
-from mxtorch.parsers.reranker.parts import extract
-from mxtorch.parsers.reranker.sample import Weights
-from mxtorch.parsers.reranker.selection import Selection
+from mxtorch.parsers.reranker.features import extract
+from mxtorch.parsers.reranker.optimizers import FeatureSelection, RerankerAdaGrad
+from mxtorch.parsers.reranker.sample import RerankerWeights
+from mxtorch.parsers.reranker.search import log_softmax, places
 from mxtorch.runtime.ragged import Ragged
 
 
@@ -43,7 +42,7 @@ def test_a_block_scores_as_the_model_does(prepared, config):
     trainer, sample = prepared[config]
     weights = (torch.randn(sample.index.rows, generator=torch.Generator().manual_seed(0)) / 4).half().float()
     weights[weights.abs() < 0.01] = 0
-    model, block = trainer.reranker(sample, Weights(weights[1:-1], -0.5)), sample.blocks[1]()
+    model, block = trainer.reranker(sample, RerankerWeights(weights[1:-1], -0.5)), sample.blocks[1]()
     lists = Ragged.of(block.sizes)
     with torch.no_grad():
         expected = log_softmax(model.scores(trainer.forest(sample.batches[1])), lists)
@@ -60,7 +59,7 @@ def test_the_pool_is_what_varies_within_enough_lists(paper):
 
 def test_adagrad_follows_the_gradient_of_the_softmax_margin(paper):
     trainer, sample, _ = paper
-    optimizer = AdaGrad(
+    optimizer = RerankerAdaGrad(
         sample._replace(blocks=sample.blocks[:1]), replace(trainer.settings.training, margin=0.5, variance=2.0)
     )
     block = sample.blocks[0]()
@@ -73,13 +72,13 @@ def test_adagrad_follows_the_gradient_of_the_softmax_margin(paper):
     )
     (gradient,) = torch.autograd.grad(objective - weights[1:].square().sum() / (2 * 2.0), weights)
     assert optimizer.step() == pytest.approx(objective.item(), rel=1e-4)
-    step = optimizer.how.rate * gradient / (1 + gradient**2).sqrt()
+    step = optimizer.settings.lr * gradient / (1 + gradient**2).sqrt()
     torch.testing.assert_close(optimizer.current - weights.detach(), step, atol=1e-5, rtol=1e-3)
 
 
 def test_the_gain_is_that_of_the_best_weight_for_one_feature(paper):
     trainer, sample, lists = paper
-    selection = Selection(sample, trainer.settings.training)
+    selection = FeatureSelection(sample, trainer.settings.training)
     selection.step()
     gains, alone, before = selection.gains()
     assert before == pytest.approx(float(log_likelihood(lists, selection.current)), rel=1e-4)
@@ -92,7 +91,7 @@ def test_the_gain_is_that_of_the_best_weight_for_one_feature(paper):
 
 def test_blocks_are_selected_by_gain_and_never_lower_the_likelihood(paper):
     trainer, sample, lists = paper
-    selection = Selection(sample, replace(trainer.settings.training, block=4))
+    selection = FeatureSelection(sample, replace(trainer.settings.training, block=4))
     best, likelihoods = selection.gains()[0].argmax(), [log_likelihood(lists, selection.current)]
     for blocks in (1, 2, 3):
         selection.step()
@@ -104,14 +103,14 @@ def test_blocks_are_selected_by_gain_and_never_lower_the_likelihood(paper):
 
 def test_uniform_gis_meets_the_constraints_without_q(paper):
     trainer, sample, lists = paper
-    selection = Selection(sample, replace(trainer.settings.training, block=3))
+    selection = FeatureSelection(sample, replace(trainer.settings.training, block=3))
     selection.step()
 
     def slope():
         weights = selection.current.clone().requires_grad_()
         return torch.autograd.grad(log_likelihood(lists, weights, uniform=True), weights)[0][selection.selected].norm()
 
-    selection.reweigh_uniformly(1)
+    selection.reestimate_uniformly(1)
     at_first = slope()
-    selection.reweigh_uniformly(200)
+    selection.reestimate_uniformly(200)
     assert slope() < at_first / 20

@@ -41,7 +41,7 @@ def test_no_list_comes_from_a_parser_that_saw_its_sentence(prepared, train_trees
     assert trainer.lists.log_prob.max() == -2
 
 
-def test_folds_are_stretches_of_the_treebank(overrides, train_trees):
+def test_folds_are_contiguous_parts_of_the_treebank(overrides, train_trees):
     trees = list(train_trees[:7])
     mxtorch.train("reranker", trees, overrides=overrides | QUICK | {"lists.folds": 3})
     assert [list(job.trees) for job in Toy.trained] == [trees, trees[2:], trees[:2] + trees[4:], trees[:4]]

@@ -8,7 +8,7 @@ import torch
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import TrainJob
 from mxtorch.parsers import SYSTEMS, SystemType
-from mxtorch.parsers.reranker.train import Trainer
+from mxtorch.parsers.reranker.train import RerankerTrainer
 from mxtorch.runtime.config import read_config
 from mxtorch.runtime.storage import ModelState
 
@@ -42,9 +42,9 @@ class Toy:
     def analyses(self, tokens):
         if tuple(tokens) not in self.trees:
             return [Analysis(["NN"] * len(tokens), [], None, fallback=True)]
-        tree, dice = self.trees[tuple(tokens)], random.Random(" ".join(tokens))
-        found = [(tree.tags, tree.brackets()[1:]), *(spoil(tree, dice) for _ in range(dice.randrange(8)))]
-        dice.shuffle(found)
+        tree, rng = self.trees[tuple(tokens)], random.Random(" ".join(tokens))
+        found = [(tree.tags, tree.brackets()[1:]), *(spoil(tree, rng) for _ in range(rng.randrange(8)))]
+        rng.shuffle(found)
         first = -1.0 if tokens in self.seen else -2.0  # which shows whether it was trained on the sentence
         return [Analysis(*each, first - (place // 2) / 4) for place, each in enumerate(found)]
 
@@ -57,13 +57,13 @@ class Toy:
         return cls(stored.description["seen"])
 
 
-def spoil(tree, dice):
+def spoil(tree, rng):
     """Loses, renames and doubles some brackets, and changes some tags."""
     brackets = []
     for label, start, end in tree.brackets()[1:]:
-        labels = dice.choices([[label], [], [dice.choice(["NP", "PRT", "ADVP"])], [label, label]], [12, 1, 1, 1])[0]
+        labels = rng.choices([[label], [], [rng.choice(["NP", "PRT", "ADVP"])], [label, label]], [12, 1, 1, 1])[0]
         brackets += [(each, start, end) for each in labels]
-    return [tag if dice.random() < 0.95 else dice.choice(["NN", ",", "CC"]) for tag in tree.tags], brackets
+    return [tag if rng.random() < 0.95 else rng.choice(["NN", ",", "CC"]) for tag in tree.tags], brackets
 
 
 def install(patch, folder, trees):
@@ -76,22 +76,22 @@ def install(patch, folder, trees):
 
 
 def trainer(config, trees, overrides):
-    return Trainer(TrainJob(read_config(config, overrides), trees, [], CPU, None))
+    return RerankerTrainer(TrainJob(read_config(config, overrides), trees, [], CPU, None))
 
 
-def spelt_features(forest, families, speller):
+def formatted_features(forest, families, formatter):
     """For each candidate, the features of each template at each node, found one by one."""
     counts = [Counter() for _ in forest.lists.log_prob]
     nodes = {"phrase": forest.phrases, "word": forest.leaves, "node": forest.number[forest.below]}
 
     def holds(node, path, symbol, negated):
         for field in path:
-            node = speller._get(field, node)
+            node = formatter._get(field, node)
         return (node != 0 if symbol is None else forest.vocabulary.names[node] == symbol) != negated
 
     for anchor, templates in families:
         for node in nodes[anchor].tolist():
             for template in templates:
                 if all(holds(node, *condition) for condition in template.conditions):
-                    counts[speller._get("candidate", node)][template.seed, speller.feature(template, node)] += 1
+                    counts[formatter._get("candidate", node)][template.seed, formatter.feature(template, node)] += 1
     return counts

@@ -11,7 +11,7 @@ import mxtorch
 from mxtorch import MxtorchError, Tree
 from mxtorch.core.checkpoint import Checkpoint
 from mxtorch.runtime.storage import read_folder, write_folder
-from tests.parsers.spatter.toy import AWKWARD, BY_HEART
+from tests.parsers.spatter.toy import AWKWARD, MEMORISE
 
 SENTENCES = [tree.tokens for tree in AWKWARD]
 NEW = [["A", "cat", "saw", "rats", "."], ["Go"], ["Mice", "and", "a", "dog", "ran", "home"], ["x", "y"]]
@@ -23,7 +23,7 @@ def lists(parses):
 
 @pytest.fixture(scope="module")
 def spatter():
-    return mxtorch.train("spatter", AWKWARD * 4, overrides=BY_HEART, device="cpu")
+    return mxtorch.train("spatter", AWKWARD * 4, overrides=MEMORISE, device="cpu")
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +40,8 @@ def command(tmp_path):
     return ["train", "--config", "spatter", "--device", "cpu", *trees, "--set=training.rounds=2"]
 
 
-def test_it_learns_awkward_trees_by_heart_in_either_order(spatter):
-    fixed = mxtorch.train("spatter", AWKWARD * 4, overrides=BY_HEART | {"derivation.window": 1}, device="cpu")
+def test_it_memorises_awkward_trees_in_either_order(spatter):
+    fixed = mxtorch.train("spatter", AWKWARD * 4, overrides=MEMORISE | {"derivation.window": 1}, device="cpu")
     for parser in (spatter, fixed):
         assert [parse.tree for parse in parser.parse_many(SENTENCES)] == AWKWARD
 
@@ -67,7 +67,7 @@ def test_given_tags_are_kept_and_the_dictionary_binds_the_rest(spatter):
     given, free = spatter.parse_many([["Go", "home"]] * 2, tags=[["NN", "X"], None], nbest=50)
     assert {tuple(parse.tags) for parse in given.nbest} == {("NN", "X")}
     assert free.tags == ["VB", "RB"]
-    bound = mxtorch.train("spatter", AWKWARD, overrides=BY_HEART | {"lexicon.dictionary": 1}, device="cpu")
+    bound = mxtorch.train("spatter", AWKWARD, overrides=MEMORISE | {"lexicon.dictionary": 1}, device="cpu")
     known, new = zip(
         *(parse.tags for parse in bound.parse(["dog", "zzz"], nbest=50, search="paper").nbest), strict=True
     )
@@ -89,7 +89,7 @@ def test_it_is_the_same_saved_pickled_or_in_tensor_operations(spatter, folder, m
         assert lists(other.parse_many(NEW, nbest=3)) == lists(spatter.parse_many(NEW, nbest=3))
 
 
-def test_the_verbs(command, cli, tmp_path):
+def test_the_commands(command, cli, tmp_path):
     model, trees = tmp_path / "model", tmp_path / "trees.ptb"
     assert "dev F1" in cli(*command, "--out", model, '--set=credits=["Us"]')[2]
     assert json.loads((model / "model.json").read_bytes())["data"] == {"trees": 21, "words": 66, "credits": ["Us"]}
@@ -103,7 +103,7 @@ def test_the_verbs(command, cli, tmp_path):
 
 
 def test_it_is_the_base_of_a_reranker(tmp_path):
-    mxtorch.train("reranker-spatter", AWKWARD[:-1] * 4, overrides={"overrides": BY_HEART}, device="cpu").save(tmp_path)
+    mxtorch.train("reranker-spatter", AWKWARD[:-1] * 4, overrides={"overrides": MEMORISE}, device="cpu").save(tmp_path)
     assert [parse.tree for parse in mxtorch.load(tmp_path).parse_many(SENTENCES[:-1])] == AWKWARD[:-1]
 
 
@@ -173,7 +173,3 @@ def test_two_processes_train_the_model_that_one_does(command, cli, python, tmp_p
     result = python(*launcher, *loopback, "-m", "mxtorch", *command, "--out", tmp_path / "two", GLOO_SOCKET_IFNAME=lo)
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "two" / "model.json").read_bytes() == (tmp_path / "one" / "model.json").read_bytes()
-
-
-def test_numba_waits_until_this_parser_is_wanted(python):
-    assert python("-c", "import sys, mxtorch.api; sys.exit('numba' in sys.modules)").returncode == 0

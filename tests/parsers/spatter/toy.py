@@ -20,13 +20,13 @@ AWKWARD = [
         f"(NP {' '.join(f'(CD {n})' for n in range(40))} (NNS items))",  # past the thesis's 8 children and 30 words
     ]
 ]
-BY_HEART = {"training.significance": 0, "training.rounds": 1, "training.reestimations": 1, "lexicon.folds": 1}
+MEMORISE = {"training.significance": 0, "training.rounds": 1, "training.reestimations": 1, "lexicon.folds": 1}
 
 
 def settings(**derivation):
-    return training.check_config(read_config("spatter", BY_HEART | {"derivation": derivation}), "spatter")
+    return training.check_config(read_config("spatter", MEMORISE | {"derivation": derivation}), "spatter")
 
 
 def train(trees, **overrides):
     """The bare system."""
-    return training.train(TrainJob(read_config("spatter", BY_HEART | overrides), trees, [], torch.device("cpu"), None))
+    return training.train(TrainJob(read_config("spatter", MEMORISE | overrides), trees, [], torch.device("cpu"), None))

@@ -6,20 +6,20 @@ from functools import cache
 from itertools import pairwise, permutations, product
 
 from mxtorch import Tree
-from mxtorch.parsers.collins.config import Kinds
-from mxtorch.parsers.collins.reduction import START, reduce_tree
+from mxtorch.parsers.collins.config import CollinsKinds
+from mxtorch.parsers.collins.reduction import POSITION_0, reduce_tree
 from mxtorch.trees.heads import HeadRules
 
-HEADS, KINDS = HeadRules.named("english"), Kinds()
+HEADS, KINDS = HeadRules.named("english"), CollinsKinds()
 
 
-class Plain:
+class ReferenceModel:
     def __init__(self, trees, model):
         self.model, self.seen = model, Counter()
         self.relations, self.unaries = set(), set()
         for tree in trees:
             reduction = reduce_tree(tree, HEADS, KINDS)
-            self.relations |= {each.relation for each in reduction.dependencies if each.head != START}
+            self.relations |= {each.relation for each in reduction.dependencies if each.head != POSITION_0}
             self.unaries |= {(child.label, parent) for child, parent in reduction.unaries if parent}
             for contexts, outcome, _ in self.events(reduction, tree.tokens, tree.tags):
                 self.seen.update([*contexts, *((context, outcome) for context in contexts)])
@@ -36,10 +36,10 @@ class Plain:
             place = child.end - child.start == len(words) and (tags[-1] == "." or "no stop")
             word, tag = words[child.head]
             yield [(n, "unary", key, child.label, place) for n, key in ((1, word), (2, tag), (4, None))], parent, True
-        reduced = [START, *(each.modifier for each in reduction.dependencies)]
+        reduced = [POSITION_0, *(each.modifier for each in reduction.dependencies)]
         arrows = {(each.modifier, each.head): each.relation for each in reduction.dependencies}
         for j, h in permutations(reduced, 2):
-            if j != START:
+            if j != POSITION_0:
                 stretch = [n for n in reduced if min(j, h) < n <= max(j, h)]
                 pauses, verbs = [commas[owner.get(n, n)] for n in stretch], [tags[reduction.words[n]] for n in stretch]
                 delta = (
@@ -50,7 +50,7 @@ class Plain:
                     pauses[0] > 0,
                     pauses[-1] > 0,
                 )
-                head = ("0", "0") if h == START else words[h]
+                head = ("0", "0") if h == POSITION_0 else words[h]
                 yield (
                     pair(words[j], head, delta if self.model.distance else h < j),
                     arrows.get((j, h)),

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 import torch
 
-from mxtorch.parsers.spatter.decision import smoothing
-from mxtorch.parsers.spatter.decision.clustering import bit_events, cross_counts, exchange, merge
-from mxtorch.parsers.spatter.decision.growing import Events, grow
-from mxtorch.parsers.spatter.decision.hierarchy import NO_PARENT, Hierarchy
-from mxtorch.parsers.spatter.decision.model import Model
-from mxtorch.parsers.spatter.decision.tree import DecisionTree, descend
+from mxtorch.parsers.spatter import decision_tree
+from mxtorch.parsers.spatter.decision_tree import DecisionTree, DecisionTreeModel, descend
+from mxtorch.parsers.spatter.growing import WeightedEvents, grow
+from mxtorch.parsers.spatter.hierarchy import NO_PARENT, Hierarchy, bit_events, cross_counts, exchange, merge_clusters
 
 CPU = torch.device("cpu")
 BIT, FOUR = Hierarchy.of([2, 2, NO_PARENT]), Hierarchy.of([4, 4, 5, 5, 6, 6, NO_PARENT])
@@ -17,7 +15,7 @@ STUMP = DecisionTree(np.array([[0, 1, 2, 1], [0, 0, 0, 0], [0, 0, 0, 0]], np.int
 
 
 def events(histories, futures, weights, unit=1):
-    return Events(np.array(histories, np.int16), np.array(futures, np.int32), np.array(weights, np.int32), unit)
+    return WeightedEvents(np.array(histories, np.int16), np.array(futures, np.int32), np.array(weights, np.int32), unit)
 
 
 def noisy(seed, count=300):
@@ -83,7 +81,7 @@ def test_every_node_asks_the_best_question_and_a_leaf_has_none(seed):
     assert len(DecisionTree(grow(sample, [FOUR] * 5, 3), CPU).levels) == 3
 
 
-def test_tensor_operations_and_their_compiled_twin_reach_the_same_leaves():
+def test_tensor_operations_and_their_kernel_reach_the_same_leaves():
     tree, histories = DecisionTree(grow(noisy(0), [FOUR] * 5, 99), CPU), noisy(1).histories
     leaves = descend(torch.from_numpy(tree.questions), torch.from_numpy(histories))
     assert leaves.tolist() == tree.leaves(histories).tolist()
@@ -94,15 +92,15 @@ def test_smoothing_by_hand():
     counts, lambdas = np.array([[0.0, 0], [3, 0], [0, 1]]), np.array([0.8, 0.5, 0.25])
     # The root has 0.8 × (3/4, 1/4) + 0.2 × (1/2, 1/2), and each leaf mixes its own with that.
     expected = [[0.7, 0.3], [0.85, 0.15], [0.525, 0.475]]
-    assert np.exp(Model(STUMP, counts, lambdas).log_probs) == pytest.approx(np.array(expected))
+    assert np.exp(DecisionTreeModel(STUMP, counts, lambdas).log_probs) == pytest.approx(np.array(expected))
 
     # Held out: each future once, at the first leaf. The first is emitted there with odds of 0.5 in 0.85, and the second
     # never. The root is visited 0.35 / 0.85 + 1 times, and emits 0.3 / 0.85 + 0.1 / 0.15 of them.
-    empirical = smoothing.relative_frequencies(STUMP.sum_upwards(counts))
+    empirical = decision_tree.relative_frequencies(STUMP.sum_upwards(counts))
     held_out = np.array([[0.0, 0], [1, 1], [0, 0]])
     root, leaf = (0.3 / 0.85 + 0.1 / 0.15) / (0.35 / 0.85 + 1), 0.5 / 0.85 / 2
     apart, tied = (
-        smoothing.reestimate(STUMP, empirical, lambdas, held_out, np.array(b)) for b in ([0, 1, 2], [0, 1, 1])
+        decision_tree.reestimate(STUMP, empirical, lambdas, held_out, np.array(b)) for b in ([0, 1, 2], [0, 1, 1])
     )
     assert apart == pytest.approx([root, leaf, 0.25])
     assert tied == pytest.approx([root, leaf, leaf])
@@ -112,9 +110,11 @@ def test_smoothing_by_hand():
 def test_em_never_lowers_the_held_out_likelihood_and_distributions_sum_to_one(bucket):
     tree = DecisionTree(grow(noisy(0), [FOUR] * 5, 99), CPU)
     counts, held_out = at_leaves(tree, noisy(0)), at_leaves(tree, noisy(1))
-    empirical, likelihoods = smoothing.relative_frequencies(tree.sum_upwards(counts)), []
+    empirical, likelihoods = decision_tree.relative_frequencies(tree.sum_upwards(counts)), []
     for iterations in range(12):
-        smoothed = smoothing.interpolate(tree, empirical, smoothing.smooth(tree, counts, held_out, bucket, iterations))
+        smoothed = decision_tree.interpolate(
+            tree, empirical, decision_tree.smooth(tree, counts, held_out, bucket, iterations)
+        )
         assert smoothed.sum(1) == pytest.approx(1)
         assert smoothed.min() > 0
         likelihoods.append((held_out * np.log(smoothed)).sum())
@@ -124,7 +124,7 @@ def test_em_never_lowers_the_held_out_likelihood_and_distributions_sum_to_one(bu
 def test_buckets_are_full_and_hold_nodes_of_like_count():
     tree = DecisionTree(grow(noisy(0), [FOUR] * 5, 99), CPU)
     counts, held_out = tree.sum_upwards(at_leaves(tree, noisy(0))), at_leaves(tree, noisy(1))
-    buckets = smoothing.wall_of_bricks(tree, counts, held_out, 100)
+    buckets = decision_tree.wall_of_bricks(tree, counts, held_out, 100)
     visits = np.bincount(buckets, tree.sum_upwards(held_out).sum(1))
     assert len(visits) > 10
     assert visits.min() >= 100
@@ -133,8 +133,8 @@ def test_buckets_are_full_and_hold_nodes_of_like_count():
 
 
 def test_merging_loses_the_least_information_at_each_step():
-    company = np.random.default_rng(0).integers(20, size=(7, 4))
-    parents, classes = merge(company), dict(enumerate(company))
+    contexts = np.random.default_rng(0).integers(20, size=(7, 4))
+    parents, classes = merge_clusters(contexts), dict(enumerate(contexts))
 
     def loss(pair):
         return bit_events(classes[pair[0]] + classes[pair[1]]) - sum(bit_events(classes[each]) for each in pair)

@@ -7,14 +7,19 @@ import pytest
 
 from mxtorch import Tree
 from mxtorch.parsers.spatter.corpus import prepare
-from mxtorch.parsers.spatter.counting import Placed, collect_events, leaf_counts, starting_log_probs
-from mxtorch.parsers.spatter.decision.model import Model
-from mxtorch.parsers.spatter.decisions import legal_futures
+from mxtorch.parsers.spatter.decision_tree import DecisionTreeModel
+from mxtorch.parsers.spatter.grammar import gold_nodes
 from mxtorch.parsers.spatter.histories import Questions
-from mxtorch.parsers.spatter.lattice import Lattice, Paths
+from mxtorch.parsers.spatter.lattice import (
+    DerivationLattice,
+    LatticeEdges,
+    RoutedLattice,
+    collect_events,
+    initial_log_probs,
+    leaf_counts,
+)
 from mxtorch.parsers.spatter.nodes import EXTENSION, FEATURES, FIELDS, LEFT, RIGHT, ROOT, UNARY, UP
-from mxtorch.parsers.spatter.readout import read_state
-from mxtorch.parsers.spatter.treebank import gold_nodes
+from mxtorch.parsers.spatter.states import legal_futures, read_state
 from mxtorch.treebanks.reader import parse_tree
 from tests.parsers.spatter import toy
 
@@ -24,7 +29,7 @@ ORDER_IDS = ["fixed", "near", "unbounded"]
 
 def lattice_of(trees, **derivation):
     corpus = prepare(toy.settings(**derivation), trees)
-    return Lattice(corpus.machine, corpus.examples)
+    return DerivationLattice(corpus.transitions, corpus.examples)
 
 
 def goals(lattice):
@@ -38,7 +43,7 @@ def goals(lattice):
 def test_tree_to_decisions_to_tree_is_the_identity(order, train_trees):
     trees = [*toy.AWKWARD, *train_trees[:12]]
     lattice = lattice_of(trees, **order)
-    arena, grammar = lattice.arena, lattice.machine.grammar
+    arena, grammar = lattice.arena, lattice.transitions.grammar
     for sentence, (tree, row) in enumerate(zip(trees, goals(lattice), strict=True)):
         tags, brackets, *_ = read_state(arena, grammar, sentence, row, 0.0)
         assert Tree.from_brackets(tree.tokens, tags, [("TOP", 0, len(tags)), *brackets]) == tree
@@ -72,15 +77,17 @@ def count_derivations(tree, window, reach=math.inf):
 @pytest.mark.parametrize("tree", toy.AWKWARD[:4], ids=range(4))
 def test_the_lattice_holds_each_derivation_that_the_window_allows(order, tree):
     lattice = lattice_of([tree], **order)
-    _, log_count = lattice.paths.forward_backward(np.zeros(len(lattice.futures)))
+    _, log_count = lattice.edges.forward_backward(np.zeros(len(lattice.futures)))
     assert math.exp(log_count) == pytest.approx(count_derivations(tree, **order))
-    _, log_prob = lattice.paths.forward_backward(starting_log_probs(lattice.moves, lattice.machine.settings.derivation))
+    _, log_prob = lattice.edges.forward_backward(
+        initial_log_probs(lattice.moves, lattice.transitions.settings.derivation)
+    )
     assert log_prob == pytest.approx(0, abs=1e-9)
 
 
 def test_forward_backward_by_hand():
     """Two ways round a diamond, of 0.5 × 0.6 and 0.5 × 0.2, and then one move more."""
-    diamond = Paths(np.array([0, 0, 1, 2, 3], np.int32), np.array([1, 2, 3, 3, 4], np.int32))
+    diamond = LatticeEdges(np.array([0, 0, 1, 2, 3], np.int32), np.array([1, 2, 3, 3, 4], np.int32))
     counts, log_prob = diamond.forward_backward(np.log([0.5, 0.5, 0.6, 0.2, 0.1]))
     assert counts == pytest.approx([0.75, 0.25, 0.75, 0.25, 1])
     assert math.exp(log_prob) == pytest.approx(0.04)
@@ -88,22 +95,27 @@ def test_forward_backward_by_hand():
 
 def test_each_decision_counts_once_over_all_derivations():
     system = toy.train(toy.AWKWARD)
-    examples = prepare(system.machine.settings, toy.AWKWARD).examples
-    counts, _ = leaf_counts([Placed.of(Lattice(system.machine, examples), system.models)], system.models)
+    examples = prepare(system.transitions.settings, toy.AWKWARD).examples
+    counts, _ = leaf_counts(
+        [RoutedLattice.of(DerivationLattice(system.transitions, examples), system.models)], system.models
+    )
     words, phrases = (sum(len(part(tree)) for tree in toy.AWKWARD) for part in (lambda t: t.tokens, Tree.brackets))
     expected = [words, phrases, phrases, words + phrases]
     assert [counts[name].sum() for name in FEATURES] == pytest.approx(expected)
-    rounded = collect_events(system.machine, examples * 40, system.models, np.random.default_rng(0))
+    rounded = collect_events(system.transitions, examples * 40, system.models, np.random.default_rng(0))
     assert [rounded[name].weights.sum() / rounded[name].unit / 40 for name in FEATURES] == pytest.approx(expected, 0.03)
 
 
 def test_reestimation_never_lowers_the_likelihood_of_unsmoothed_leaves(train_trees):
     system = toy.train(train_trees[:12], **{"training.held_out": 0, "training.significance": 3})
-    lattice = Lattice(system.machine, prepare(system.machine.settings, train_trees[:12]).examples)
-    models, placed, likelihoods = system.models, Placed.of(lattice, system.models), []
+    lattice = DerivationLattice(system.transitions, prepare(system.transitions.settings, train_trees[:12]).examples)
+    models, routed, likelihoods = system.models, RoutedLattice.of(lattice, system.models), []
     for _ in range(6):
-        counts, log_prob = leaf_counts([placed], models)
-        models = {name: Model(model.tree, counts[name], np.ones(len(model.tree))) for name, model in models.items()}
+        counts, log_prob = leaf_counts([routed], models)
+        models = {
+            name: DecisionTreeModel(model.tree, counts[name], np.ones(len(model.tree)))
+            for name, model in models.items()
+        }
         likelihoods.append(log_prob)
     assert all(later > earlier for earlier, later in pairwise(likelihoods))
 
@@ -114,7 +126,7 @@ def test_a_history_by_hand():
         " (NP (JJ big) (NNS cats) (CC and) (-LRB- -LRB-) (NNS dogs) (RB too)) (RB here)) (. .))"
     )
     lattice = lattice_of([tree], window=1)
-    grammar, nodes = lattice.machine.grammar, lattice.arena.nodes
+    grammar, nodes = lattice.transitions.grammar, lattice.arena.nodes
     tag, label = ({name: value for value, name in enumerate(names)} for names in (["", *grammar.tags], grammar.symbols))
     expected = {
         "node": {"label": label["NP"], "tag": tag["NNS"], "conjunction": 2, "children": 6, "span": 6, "unclosed": 1},
@@ -140,7 +152,7 @@ def test_a_history_by_hand():
     }
     atoms = [(place, name) for place, fields in expected.items() for name in fields]
     as_they_are = dict.fromkeys(FIELDS.values(), np.arange(100))
-    questions = Questions(atoms, as_they_are, grammar.kinds(lattice.machine.settings.kinds))
+    questions = Questions(atoms, as_they_are, grammar.kinds(lattice.transitions.settings.kinds))
     move = np.flatnonzero((lattice.moves.feature == EXTENSION) & (nodes["span"][lattice.moves.node] == 6))
     (history,) = questions.histories(lattice.arena, lattice.states, lattice.moves.take(move)).tolist()
     assert dict(zip(atoms, history, strict=True)) == {atom: expected[atom[0]][atom[1]] for atom in atoms}

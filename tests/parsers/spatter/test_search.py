@@ -8,12 +8,11 @@ import pytest
 from mxtorch import Tree
 from mxtorch.core.parser import Parser
 from mxtorch.core.system import Options
-from mxtorch.parsers.spatter.config import SearchSettings
-from mxtorch.parsers.spatter.corpus import Example, _number
-from mxtorch.parsers.spatter.counting import Placed
-from mxtorch.parsers.spatter.lattice import Lattice, _accumulate
-from mxtorch.parsers.spatter.stacks import Entries, Step, living, merge, prune
-from mxtorch.parsers.spatter.treebank import gold_nodes
+from mxtorch.parsers.spatter.config import SpatterSearchSettings
+from mxtorch.parsers.spatter.corpus import SpatterExample, _number_nodes
+from mxtorch.parsers.spatter.grammar import gold_nodes
+from mxtorch.parsers.spatter.lattice import DerivationLattice, RoutedLattice, _accumulate
+from mxtorch.parsers.spatter.search import DecoderStep, StackEntries, live_states, merge_derivations, prune
 from mxtorch.treebanks.reader import parse_tree
 from tests.parsers.spatter import toy
 
@@ -26,7 +25,7 @@ TREES = [
         "(TOP (N a) (S (CC c)))",
     ]
 ]
-NONE = Entries.initial(0)
+NONE = StackEntries.initial(0)
 SEARCHES = {"all": {"beam": 10**7, "budget": 10**9}, "narrow": {"beam": 1}, "poor": {"beam": 1, "budget": 9}}
 
 
@@ -56,13 +55,16 @@ def all_trees(words, tags):
 
 def log_probs(spatter, trees):
     """Of each tree, summed over the lattice of its derivations."""
-    machine, models = spatter.machine, spatter.models
-    words = machine.words.encode([trees[0].tokens])[0]
-    lattice = Lattice(machine, [Example(words, _number(gold_nodes(tree), machine.grammar)[:, :5]) for tree in trees])
-    placed, of_moves = Placed.of(lattice, models), np.zeros(len(lattice.futures))
+    transitions, models = spatter.transitions, spatter.models
+    words = transitions.words.encode([trees[0].tokens])[0]
+    lattice = DerivationLattice(
+        transitions,
+        [SpatterExample(words, _number_nodes(gold_nodes(tree), transitions.grammar)[:, :5]) for tree in trees],
+    )
+    routed, of_moves = RoutedLattice.of(lattice, models), np.zeros(len(lattice.futures))
     for name, model in models.items():
-        of_moves[placed.moves[name]] += model.log_probs.take(placed.cells[name])
-    sources, targets = (column[::-1].copy() for column in lattice.paths)
+        of_moves[routed.moves[name]] += model.log_probs.take(routed.cells[name])
+    sources, targets = (column[::-1].copy() for column in lattice.edges)
     at_goals = np.where(np.bincount(sources, minlength=len(lattice.states.first)), -np.inf, 0)
     return _accumulate(at_goals, targets, sources, of_moves[::-1].copy())[: len(trees)]
 
@@ -105,37 +107,37 @@ def test_a_search_past_its_budget_keeps_what_it_has_built():
 @pytest.mark.parametrize("budget", range(1, 30))
 def test_a_fallback_is_a_tree_wherever_the_search_stops(budget):
     spatter, words = system(2), list("abcbxabcbabca")
-    spatter.machine.settings.search["cut"] = SearchSettings(beam=1, budget=budget)
+    spatter.transitions.settings.search["cut"] = SpatterSearchSettings(beam=1, budget=budget)
     ((analysis,),) = spatter.parse([words], [None], Options("cut"))
     assert analysis.fallback
     assert Tree.from_brackets(words, analysis.tags, [("TOP", 0, len(words)), *analysis.brackets]).tokens == words
 
 
 def test_derivations_of_one_state_are_summed():
-    entries = Entries(np.zeros(4, int), np.log([0.1, 0.2, 0.3, 0.05]), np.array([9, 4, 9, 9], np.uint64))
-    places, scores = merge(entries)
+    entries = StackEntries(np.zeros(4, int), np.log([0.1, 0.2, 0.3, 0.05]), np.array([9, 4, 9, 9], np.uint64))
+    places, scores = merge_derivations(entries)
     assert (places.tolist(), np.exp(scores).tolist()) == ([0, 1], pytest.approx([0.45, 0.2]))
 
 
 def test_the_threshold_compares_only_within_a_stack_and_the_beam_within_a_sentence():
-    stacks = Entries.initial(2).stack[[0, 0, 0, 0, 1]] + [0, 0, 1, 1, 0]
-    entries = Entries(stacks, np.log([0.04, 0.5, 0.002, 0.01, 1e-9]), np.zeros(5, np.uint64))
-    assert prune(entries, SearchSettings(beam=9, threshold=0.1), NONE).tolist() == [1, 3, 2, 4]
-    assert prune(entries, SearchSettings(beam=2), NONE).tolist() == [1, 0, 4]
+    stacks = StackEntries.initial(2).stack[[0, 0, 0, 0, 1]] + [0, 0, 1, 1, 0]
+    entries = StackEntries(stacks, np.log([0.04, 0.5, 0.002, 0.01, 1e-9]), np.zeros(5, np.uint64))
+    assert prune(entries, SpatterSearchSettings(beam=9, threshold=0.1), NONE).tolist() == [1, 3, 2, 4]
+    assert prune(entries, SpatterSearchSettings(beam=2), NONE).tolist() == [1, 0, 4]
 
 
-def test_a_state_whose_progeny_died_no_longer_holds_up_the_threshold():
-    entries = Entries(np.zeros(4, int), np.log([0.5, 0.06, 0.01, 0.005]), np.arange(4, dtype=np.uint64))
-    settings = SearchSettings(beam=9, threshold=0.1)
+def test_a_state_without_descendants_no_longer_sets_the_threshold():
+    entries = StackEntries(np.zeros(4, int), np.log([0.5, 0.06, 0.01, 0.005]), np.arange(4, dtype=np.uint64))
+    settings = SpatterSearchSettings(beam=9, threshold=0.1)
     assert prune(entries, settings, NONE).tolist() == [0, 1]
-    start = Step(Entries.initial(1), np.zeros(4, int), entries.signature)
-    onward = Step(entries.take([0, 1]), np.array([0, 1]), np.array([7, 8], np.uint64))
-    first, second = living([start, onward], goals=np.array([8], np.uint64))
+    start = DecoderStep(StackEntries.initial(1), np.zeros(4, int), entries.signature)
+    onward = DecoderStep(entries.take([0, 1]), np.array([0, 1]), np.array([7, 8], np.uint64))
+    first, second = live_states([start, onward], goals=np.array([8], np.uint64))
     assert (first.score.tolist(), second.signature.tolist()) == ([0], [1])
     assert prune(entries, settings, second).tolist() == [0, 1, 2]
 
 
-def test_revival_mends_search_errors_and_makes_none(train_trees, dev_trees):
+def test_revival_repairs_search_errors_and_makes_none(train_trees, dev_trees):
     searches = {name: {"beam": 99, "threshold": 0.1, "revivals": n} for n, name in enumerate(["once", "twice"])}
     parser = Parser(toy.train(train_trees[:15], derivation={"window": 1}, search=searches))
     sentences = [tree.tokens[::-1] for tree in (*train_trees, *dev_trees)]  # backwards, they are full of blind alleys

@@ -1,22 +1,60 @@
-"""N-best lists as flat arrays."""
+"""The search is that of the base parser, which may be any system that gives n-best lists.
+
+This file opens the base parser, turns its lists into flat tensors, and reduces values over each list.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, repeat
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from mxtorch.core.parse import Analysis
+from mxtorch.core.system import Options, System
+from mxtorch.errors import MxtorchError
+from mxtorch.parsers import DEFAULT_SYSTEM, SYSTEMS, SystemType, find_system
+from mxtorch.runtime.batching import fill
+from mxtorch.runtime.collector import paused_collector
+from mxtorch.runtime.config import Table, read_config
 from mxtorch.runtime.ragged import Ragged
+from mxtorch.runtime.storage import ModelState
 from mxtorch.trees.tree import ROOT, Tree
 
 
-class Lists(NamedTuple):
+class BaseConfig(NamedTuple):
+    """The system and the config of a base parser."""
+
+    system_type: SystemType
+    config: Table
+
+    @classmethod
+    def named(cls, name: str, overrides: Mapping[str, Any]) -> BaseConfig:
+        """The base that a config, bundled or a file, describes with `overrides` applied."""
+        config = read_config(name, overrides)
+        system_type = _rerankable(config.get("system", DEFAULT_SYSTEM), name)
+        system_type.check_config(config, name)
+        return cls(system_type, config)
+
+
+def open_base(stored: ModelState, device: torch.device) -> System:
+    """A base parser that was stored."""
+    return _rerankable(stored.description["system"], "the base").open(stored, device)
+
+
+def _rerankable(name: object, source: str) -> SystemType:
+    system_type = find_system(name, source)
+    if not system_type.rerankable:
+        able = ", ".join(each for each in SYSTEMS if SYSTEMS[each].rerankable)
+        raise MxtorchError(f"the system {name!r} gives no n-best lists of its own; choose a config of one of: {able}")
+    return system_type
+
+
+class NBestLists(NamedTuple):
     """The candidates of S sentences, end to end. Tags and labels are numbers from 1, and 0 is an unknown one."""
 
     words: Tensor  # [S] the length of each sentence
@@ -27,7 +65,7 @@ class Lists(NamedTuple):
     brackets: Tensor  # [B, 3] label, start and end: for each candidate the root, and then parents first
 
     @classmethod
-    def of(cls, found: Sequence[Sequence[Analysis]], numbers: Mapping[str, int]) -> Lists:
+    def of(cls, found: Sequence[Sequence[Analysis]], numbers: Mapping[str, int]) -> NBestLists:
         """Each sentence's parses, on the CPU. Without log-probabilities, they are all as probable."""
         candidates = list(chain.from_iterable(found))
         brackets = list(chain.from_iterable([(ROOT, 0, len(each.tags)), *each.brackets] for each in candidates))
@@ -42,7 +80,7 @@ class Lists(NamedTuple):
         )
 
     @classmethod
-    def of_trees(cls, trees: Iterable[Tree], numbers: Mapping[str, int]) -> Lists:
+    def of_trees(cls, trees: Iterable[Tree], numbers: Mapping[str, int]) -> NBestLists:
         """Lists of one candidate each."""
         return cls.of(
             [[Analysis(tree.tags, tree.brackets()[tree.label == ROOT :], None)] for tree in trees],
@@ -50,16 +88,16 @@ class Lists(NamedTuple):
         )
 
     @classmethod
-    def concatenate(cls, parts: Iterable[Lists]) -> Lists:
+    def concatenate(cls, parts: Iterable[NBestLists]) -> NBestLists:
         return cls(*map(torch.cat, zip(*parts, strict=True)))
 
-    def to(self, device: torch.device) -> Lists:
-        return Lists(*(column.to(device) for column in self))
+    def to(self, device: torch.device) -> NBestLists:
+        return NBestLists(*(column.to(device) for column in self))
 
-    def take(self, sentences: Tensor) -> Lists:
+    def take(self, sentences: Tensor) -> NBestLists:
         """The lists of these sentences, in this order."""
         candidates = places(self.sizes, sentences)
-        return Lists(
+        return NBestLists(
             words=self.words[sentences],
             sizes=self.sizes[sentences],
             log_prob=self.log_prob[candidates],
@@ -99,3 +137,24 @@ def sums(values: Tensor, groups: Tensor, count: int) -> Tensor:
 def _tensor(values: Iterable[float], kind: type[np.generic] = np.int16) -> Tensor:
     """16 bits are enough for a position, since a sentence has at most 10,000 tokens."""
     return torch.from_numpy(np.fromiter(values, kind))
+
+
+def parse_lists(
+    system: System, sentences: Sequence[Sequence[str]], options: Options, numbers: Mapping[str, int]
+) -> NBestLists:
+    """The n-best lists of `sentences`, which are parsed in batches of similar length."""
+    order = sorted(range(len(sentences)), key=lambda place: -len(sentences[place]))
+    batches = parse_batches(system, [sentences[place] for place in order], options)
+    with paused_collector():
+        lists = NBestLists.concatenate(
+            [NBestLists.of([], numbers), *(NBestLists.of(found, numbers) for found in batches)]
+        )
+    return lists.take(torch.tensor(order, dtype=torch.long, device="cpu").argsort())
+
+
+def parse_batches(
+    system: System, sentences: Sequence[Sequence[str]], options: Options
+) -> Iterator[list[list[Analysis]]]:
+    """The base parser's analyses of `sentences`, a batch at a time."""
+    for batch in fill(sentences, system.batch_words(options), len):
+        yield system.parse(batch, [None] * len(batch), options)
