@@ -50,36 +50,36 @@ class Replayed(NamedTuple):
     decisions: list[GoldSteps]
 
 
-def tag_numbers(grammar: Grammar, examples: Iterable[DerivedSentence]) -> Integers:
-    tags = chain.from_iterable(example.derivation.tags for example in examples)
+def tag_numbers(grammar: Grammar, sentences: Iterable[DerivedSentence]) -> Integers:
+    tags = chain.from_iterable(sentence.derivation.tags for sentence in sentences)
     return np.fromiter(map(grammar.tag_symbols.__getitem__, tags), np.int32) - 1
 
 
 def collect_events(
-    parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], group: ProcessGroup
+    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], group: ProcessGroup
 ) -> dict[str, tuple[PredicateIndex, Sample]]:
     """Each procedure's predicates, and this rank's events. Replaying twice spares holding their 64-bit keys."""
-    how, shard = parser.settings.training, _shard(parser, examples, group)
-    store = SpillStore(parser.device, how.memory * 1e9, how.device_memory and how.device_memory * 1e9)
+    config, shard = parser.settings.training, _shard(parser, sentences, group)
+    store = SpillStore(parser.device, config.memory * 1e9, config.device_memory and config.device_memory * 1e9)
     counters = {name: KeyCounter(store, group) for name in PROCEDURES}
-    for name, keys, _, _ in _keyed(parser, examples, shard):
+    for name, keys, _, _ in _keyed(parser, sentences, shard):
         counters[name].add(keys)
     indexes = {
         name: PredicateIndex(counters.pop(name).frequent(parser.settings.features.cutoff)) for name in PROCEDURES
     }
     samples = {name: Sample(len(parser.grammar.actions[name]), store, group) for name in PROCEDURES}
-    for name, *decisions in _keyed(parser, examples, shard):
+    for name, *decisions in _keyed(parser, sentences, shard):
         samples[name].add(Events.of(indexes[name], *decisions))
     return {name: (indexes[name], samples[name]) for name in PROCEDURES}
 
 
-def _shard(parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], group: ProcessGroup) -> range:
-    """The examples that this rank replays: about its share of the words."""
-    words = [0, *accumulate(len(example.tokens) for example in examples)]
-    cuts: Sequence[int] = range(len(examples) + 1)
+def _shard(parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], group: ProcessGroup) -> range:
+    """The sentences that this rank replays: about its share of the words."""
+    words = [0, *accumulate(len(sentence.tokens) for sentence in sentences)]
+    cuts: Sequence[int] = range(len(sentences) + 1)
     if parser.settings.training.optimizer == "adagrad":
         # The order of the events matters to it, and stays that of a single process if no batch is cut.
-        cuts = [0, *(batch[-1] + 1 for fold in _folds(parser, examples) for batch in _batches(examples, fold))]
+        cuts = [0, *(batch[-1] + 1 for fold in _folds(parser, sentences) for batch in _batches(sentences, fold))]
 
     def cut(rank: int) -> int:
         return min(cuts, key=lambda place: abs(words[place] - words[-1] * rank / group.size))
@@ -87,43 +87,43 @@ def _shard(parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], group
     return range(cut(group.rank), cut(group.rank + 1))
 
 
-def _folds(parser: RatnaparkhiParser, examples: Sequence[DerivedSentence]) -> list[range]:
+def _folds(parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence]) -> list[range]:
     folds = parser.settings.lexicon.folds
-    return [range(*ends) for ends in pairwise(len(examples) * fold // folds for fold in range(folds + 1))]
+    return [range(*ends) for ends in pairwise(len(sentences) * fold // folds for fold in range(folds + 1))]
 
 
-def _batches(examples: Sequence[DerivedSentence], places: range) -> Iterator[list[int]]:
-    return fill(places, _BATCH_WORDS, lambda place: len(examples[place].tokens))
+def _batches(sentences: Sequence[DerivedSentence], places: range) -> Iterator[list[int]]:
+    return fill(places, _BATCH_WORDS, lambda place: len(sentences[place].tokens))
 
 
 def _keyed(
-    parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], shard: range
+    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], shard: range
 ) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
     """GoldSteps, with the procedure's name and the keys [E, T] of their predicates in place of their states."""
-    for replayed in replays(parser, examples, shard):
+    for replayed in replays(parser, sentences, shard):
         for procedure, state, action, legal in replayed.decisions:
             keys = parser.predicates[procedure.name].for_training(procedure.arena.cells, state)
             yield procedure.name, keys.T.contiguous(), action, legal
 
 
-def replays(parser: RatnaparkhiParser, examples: Sequence[DerivedSentence], shard: range) -> Iterator[Replayed]:
-    for fold in _folds(parser, examples):
+def replays(parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], shard: range) -> Iterator[Replayed]:
+    for fold in _folds(parser, sentences):
         own, lexicon = range(max(fold.start, shard.start), min(fold.stop, shard.stop)), parser.lexicon
         if own and parser.settings.lexicon.folds > 1:
             # A word is then as new to the lexicon as it would be in a new document, so the models learn how far to
             # trust what the lexicon says. The whole fold is left out, whichever ranks replay it.
-            hidden = examples[fold.start : fold.stop]
-            lexicon = lexicon.without([example.tokens for example in hidden], tag_numbers(parser.grammar, hidden))
-        for batch in _batches(examples, own):
-            yield replay(parser, lexicon, [examples[place] for place in batch])
+            hidden = sentences[fold.start : fold.stop]
+            lexicon = lexicon.without([sentence.tokens for sentence in hidden], tag_numbers(parser.grammar, hidden))
+        for batch in _batches(sentences, own):
+            yield replay(parser, lexicon, [sentences[place] for place in batch])
 
 
-def replay(parser: RatnaparkhiParser, lexicon: Lexicon, examples: Sequence[DerivedSentence]) -> Replayed:
+def replay(parser: RatnaparkhiParser, lexicon: Lexicon, sentences: Sequence[DerivedSentence]) -> Replayed:
     """The decisions in which there was a choice. A forced move has probability 1, and nothing to teach."""
-    words = lexicon.encode([example.tokens for example in examples], None, parser.device)
+    words = lexicon.encode([sentence.tokens for sentence in sentences], None, parser.device)
     # TAG learns against all tags, since a rare word may take any. Only the search uses the tag dictionary.
     words.choices.zero_()
-    arena, gold = Arena(parser.device), _Gold(parser.grammar, examples)
+    arena, gold = Arena(parser.device), _Gold(parser.grammar, sentences)
     run_passes(arena, parser.tables, words, gold)
     decisions = []
     for procedure, steps in gold.steps.items():
@@ -135,11 +135,11 @@ def replay(parser: RatnaparkhiParser, lexicon: Lexicon, examples: Sequence[Deriv
 
 
 class _Gold:
-    """A driver for `run_passes` that takes the gold action at each step, and keeps the states that it was in."""
+    """A decoder for `run_passes` that takes the gold action at each step, and keeps the states that it was in."""
 
-    def __init__(self, grammar: Grammar, examples: Sequence[DerivedSentence]) -> None:
+    def __init__(self, grammar: Grammar, sentences: Sequence[DerivedSentence]) -> None:
         self.grammar = grammar
-        self.passes = zip(*(example.derivation for example in examples), strict=True)
+        self.passes = zip(*(sentence.derivation for sentence in sentences), strict=True)
         self.steps: dict[Procedure, list[tuple[Tensor, Tensor]]] = {}
 
     def __call__(self, procedures: Sequence[Procedure], beam: Beam) -> Derivations:

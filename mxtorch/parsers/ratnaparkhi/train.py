@@ -7,16 +7,16 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from itertools import chain
 
 import torch
 
-from mxtorch.core.parser import Parser
 from mxtorch.core.system import TrainJob
-from mxtorch.evaluation.parseval import evaluate
+from mxtorch.core.training import dev_f1
 from mxtorch.features.lexicon import Lexicon
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
-from mxtorch.parsers.ratnaparkhi.context.train import add_context, fetch_pretrained
+from mxtorch.parsers.ratnaparkhi.context.train import add_context, fetch_pretrained, new_context
 from mxtorch.parsers.ratnaparkhi.grammar import Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.optimizers import Optimizers, Tensors
@@ -40,15 +40,23 @@ def check_config(config: Mapping[str, object], source: str) -> RatnaparkhiSettin
 def train(job: TrainJob) -> RatnaparkhiParser:
     settings = check_config(job.config, "config")
     pretrained = fetch_pretrained(settings.context) if settings.context else None  # first, since it may be refused
-    parser, examples = prepare(settings, job.trees, job.device, job.group)
+    parser, sentences = prepare(settings, job.trees, job.device, job.group)
+    parser = train_predicates(parser, sentences, job)
+    if settings.context:
+        build = partial(new_context, settings.context, parser.grammar, pretrained)
+        add_context(parser, build, replays(parser, sentences, range(len(sentences))), job)
+    return parser
+
+
+def train_predicates(
+    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], job: TrainJob
+) -> RatnaparkhiParser:
+    """The first stage: `parser` with the weights of its four models."""
     resumed = job.checkpoint.resumed if job.checkpoint else None
     if resumed and "grammar" in resumed.description:  # a checkpoint of the second stage holds the first one's result
-        parser = RatnaparkhiParser.open_predicates(resumed).to(job.device)
-    else:
-        log.info("Replaying the derivations of %(trees)d trees, %(words)d words", parser.data)
-        _fit(parser, Optimizers(parser.settings, collect_events(parser, examples, job.group), job.group), job)
-    if settings.context:
-        add_context(parser, settings.context, pretrained, replays(parser, examples, range(len(examples))), job)
+        return RatnaparkhiParser.open_predicates(resumed).to(job.device)
+    log.info("Replaying the derivations of %(trees)d trees, %(words)d words", parser.data)
+    _fit(parser, Optimizers(parser.settings, collect_events(parser, sentences, job.group), job.group), job)
     return parser
 
 
@@ -56,14 +64,20 @@ def prepare(
     settings: RatnaparkhiSettings, trees: Sequence[Tree], device: torch.device, group: ProcessGroup = ALONE
 ) -> tuple[RatnaparkhiParser, list[DerivedSentence]]:
     """A parser with the grammar and the lexicon of `trees`, and no weights yet; and the trees' derivations."""
-    with paused_collector():
-        examples = list(chain.from_iterable(group.gather([derive_sentence(tree) for tree in group.share(trees)])))
-    grammar = Grammar.of([example.derivation for example in examples], choose_head_rules(settings.heads, trees).rules)
-    tags = tag_numbers(grammar, examples)
-    lexicon = Lexicon.of(settings.lexicon, [example.tokens for example in examples], tags, len(grammar.tags))
+    sentences = derive_all(trees, group)
+    grammar = Grammar.of(
+        [sentence.derivation for sentence in sentences], choose_head_rules(settings.heads, trees).rules
+    )
+    tags = tag_numbers(grammar, sentences)
+    lexicon = Lexicon.of(settings.lexicon, [sentence.tokens for sentence in sentences], tags, len(grammar.tags))
     lexicon = group.broadcast(lexicon)  # unlike machines could round their way to other word classes
     data = {"trees": len(trees), "words": len(tags), "credits": settings.credits}
-    return RatnaparkhiParser(settings, grammar, lexicon, data).to(device), examples
+    return RatnaparkhiParser(settings, grammar, lexicon, data).to(device), sentences
+
+
+def derive_all(trees: Sequence[Tree], group: ProcessGroup) -> list[DerivedSentence]:
+    with paused_collector():
+        return list(chain.from_iterable(group.gather([derive_sentence(tree) for tree in group.share(trees)])))
 
 
 def derive_sentence(tree: Tree) -> DerivedSentence:
@@ -81,28 +95,28 @@ class _Run:
 
 
 def _fit(parser: RatnaparkhiParser, optimizers: Optimizers, job: TrainJob) -> None:
-    how, started = parser.settings.training, time.monotonic()
+    config, started = parser.settings.training, time.monotonic()
     run, kept = _resume(optimizers, job)
-    with progress(how.optimizer, how.iterations, run.iteration) as bar:
-        while run.iteration < how.iterations and not 0 < how.patience <= run.misses:
+    with progress(config.optimizer, config.iterations, run.iteration) as bar:
+        while run.iteration < config.iterations and not 0 < config.patience <= run.misses:
             log_likelihood = optimizers.step()
             run.iteration += 1
             bar.update()
-            if run.iteration % how.check_every and run.iteration < how.iterations:
+            if run.iteration % config.check_every and run.iteration < config.iterations:
                 continue
             weights = optimizers.weights()
             report = f"Iteration {run.iteration}: log-likelihood {log_likelihood:.0f}"
             if job.dev:
                 optimizers.install(parser, weights)
-                f1 = _dev_f1(parser, job)
+                f1 = dev_f1(parser, job)
                 run.best_f1, run.misses = max(f1, run.best_f1), 0 if f1 > run.best_f1 else run.misses + 1
                 report += f", dev F1 {f1:.2f}"
-            if not (how.patience and run.misses):
+            if not (config.patience and run.misses):
                 kept = weights
-            if job.checkpoint and run.iteration < how.iterations:
+            if job.checkpoint and run.iteration < config.iterations:
                 job.checkpoint.save(ModelState({"run": asdict(run)}, optimizers.state(kept)))
             log.info("%s (%.0f s)", report, time.monotonic() - started)
-    if how.patience and run.misses:
+    if config.patience and run.misses:
         log.info("Keeping the weights with the best dev F1, %.2f", run.best_f1)
     optimizers.finish()
     optimizers.install(parser, kept)
@@ -115,8 +129,3 @@ def _resume(optimizers: Optimizers, job: TrainJob) -> tuple[_Run, Tensors]:
     run = _Run(**stored.description["run"])
     log.info("Resuming after iteration %d", run.iteration)
     return run, optimizers.load(stored.tensors)
-
-
-def _dev_f1(parser: RatnaparkhiParser, job: TrainJob) -> float:
-    parses = Parser(parser).parse_many(tree.tokens for tree in job.group.share(job.dev))
-    return evaluate(job.dev, chain.from_iterable(job.group.gather([parse.tree for parse in parses]))).f1

@@ -1,4 +1,4 @@
-"""The keys of a config's `[context]` table. docs/context.md explains each."""
+"""The keys of a config's `[context]` table. docs/configuration.md explains each."""
 
 from typing import Annotated
 
@@ -6,6 +6,7 @@ from msgspec import Meta, field
 
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.features.lexicon import Token
+from mxtorch.neural.frozen import FrozenSettings
 from mxtorch.neural.trainer import TrainerSettings
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.parsers.ratnaparkhi.state import LINKS, PRIVATE
@@ -39,6 +40,7 @@ class ContextSettings(Section, frozen=True):
     encoder: str = SMALL  # for none, or the name of a Hugging Face encoder
     encoder_lr: Rate = 5e-5  # in place of training.lr
     encoder_dropout: Share = 0.1
+    frozen: FrozenSettings | None = None  # if given, the pretrained encoder is not trained
     # The small encoder.
     inputs: Annotated[list[str], Meta(min_length=1)] = field(default_factory=lambda: ["known", "shape", "suffix3"])
     cutoff: Count = 3
@@ -48,6 +50,8 @@ class ContextSettings(Section, frozen=True):
     layers: Count = 2
 
     def __post_init__(self) -> None:
+        if self.frozen and self.encoder == SMALL:
+            raise MxtorchError("context.frozen needs a pretrained encoder; name one in context.encoder")
         fields = set(Token._fields) - PRIVATE - LINKS[Token].keys()
         for name in self.inputs:
             if name not in fields:

@@ -1,9 +1,7 @@
-"""The encoders behind one call: a batch of sentences in, a vector for each word out.
+"""The context network: encoders give each word a vector, and a head for each procedure turns vectors into logits.
 
-From the encoder's vectors to logits.
-
-A procedure's first hidden layer sums some words' vectors, each projected for its role, and the embeddings of some
-labels. Every word is projected for every role once, before the search, so in a step that layer is an embedding bag.
+A head's first hidden layer sums some words' vectors, each projected for its role, and the embeddings of some labels.
+Every word is projected for every role once, before the search, so in a step that layer is an embedding bag.
 """
 
 from __future__ import annotations
@@ -18,6 +16,7 @@ from torch.nn.functional import dropout, embedding_bag
 
 from mxtorch.features.lexicon import Token, Words
 from mxtorch.maxent.index import PredicateIndex
+from mxtorch.neural.frozen import FrozenEncoder
 from mxtorch.neural.pretrained import PretrainedEncoder, load_weights
 from mxtorch.neural.recurrent import RecurrentEncoder
 from mxtorch.parsers.ratnaparkhi.context.config import SMALL, ContextSettings
@@ -43,26 +42,30 @@ def input_keys(inputs: Sequence[str], tokens: Token) -> Tensor:
 
 
 class Encoder(nn.Module):
-    """The small encoder, and under it a pretrained one if there is any. Then a word's vector is both of theirs.
+    """The small encoder, and under it a pretrained one if there is any.
 
+    A fine-tuned encoder's vector stands beside the small one's in the output. A frozen one's is added to it.
     Each value of an input that was common in training has an embedding, and each input has one for all others.
     """
 
-    def __init__(self, settings: ContextSettings, keys: Tensor, pretrained: PretrainedEncoder | None) -> None:
+    def __init__(
+        self, settings: ContextSettings, keys: Tensor, pretrained: PretrainedEncoder | FrozenEncoder | None
+    ) -> None:
         super().__init__()
         self.index, self.input_dropout, self.pretrained = PredicateIndex(keys), settings.input_dropout, pretrained
         rows, given = self.index.rows + len(settings.inputs), pretrained.width if pretrained else 0
         self.recurrent = RecurrentEncoder(
             rows, settings.embedding, settings.width, settings.layers, settings.dropout, given
         )
-        self.width = settings.width + given
+        self.width = settings.width + (0 if settings.frozen else given)
 
     def forward(self, text: Text) -> Tensor:
         rows, lengths = self._rows(text.keys), list(map(len, text.sentences))
         if self.pretrained is None:
             return self.recurrent(rows, lengths)
         given = _without_ends(self.pretrained(text.sentences), lengths)
-        return torch.cat([self.recurrent(rows, lengths, given), given], 1)
+        vectors = self.recurrent(rows, lengths, given)
+        return vectors + given if isinstance(self.pretrained, FrozenEncoder) else torch.cat([vectors, given], 1)
 
     def size(self, words: Sequence[str]) -> int:
         """What a sentence takes of a training batch."""
@@ -149,14 +152,18 @@ class Context(nn.Module):
     def open(cls, settings: ContextSettings, grammar: Grammar, stored: ModelState) -> Context:
         tensors = with_present_names(stored.tensors["context"])
         with torch.random.fork_rng([]), torch.device("cpu"):
-            pretrained = None if settings.encoder == SMALL else PretrainedEncoder.open(stored)
+            pretrained: PretrainedEncoder | FrozenEncoder | None = None
+            if settings.frozen:
+                pretrained = FrozenEncoder.open(settings.encoder, settings.frozen, settings.width, stored)
+            elif settings.encoder != SMALL:
+                pretrained = PretrainedEncoder.open(stored)
             context = cls(settings, grammar, Encoder(settings, tensors["keys"], pretrained))
         load_weights(context, context.state_dict() | {name: tensors[name] for name in context._own_parameters()})
         return context.eval()
 
     def round_to_half(self) -> None:
         """Make the weights what they will be once stored in 16 bits."""
-        for parameter in self._own_parameters().values():
+        for parameter in self.parameters() if self.settings.frozen else self._own_parameters().values():
             parameter.data.copy_(parameter.data.half())
 
     def _own_parameters(self) -> dict[str, nn.Parameter]:

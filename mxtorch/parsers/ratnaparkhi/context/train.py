@@ -1,6 +1,4 @@
-"""The network's training sample: the gold derivations, replayed once and kept on the host by sentence.
-
-The second stage of training: the network learns the four procedures' decisions, apart from the predicates.
+"""The second stage of training: the network learns the four procedures' decisions, apart from the predicates.
 
 The predicates know the training trees almost by heart, so beside them the network would have little left to learn.
 """
@@ -8,7 +6,8 @@ The predicates know the training trees almost by heart, so beside them the netwo
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
 
@@ -16,9 +15,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
-from mxtorch.core.parser import Parser
 from mxtorch.core.system import TrainJob
-from mxtorch.evaluation.parseval import evaluate
+from mxtorch.core.training import dev_f1
+from mxtorch.neural.frozen import FrozenEncoder
 from mxtorch.neural.pretrained import PretrainedEncoder
 from mxtorch.neural.trainer import fit, seeded
 from mxtorch.parsers.ratnaparkhi.context.config import SMALL, ContextSettings
@@ -31,6 +30,11 @@ from mxtorch.parsers.ratnaparkhi.templates import STATES
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.ragged import Ragged, integers
 from mxtorch.runtime.storage import ModelState
+from mxtorch.treebanks.download import cache_folder
+
+log = logging.getLogger("mxtorch")
+
+_CPU = torch.device("cpu")
 
 
 class Decisions(NamedTuple):
@@ -42,11 +46,11 @@ class Decisions(NamedTuple):
 
 
 class Example(NamedTuple):
-    """One sentence. A word's place in `choices` counts from the sentence's start."""
+    """One sentence. A word's place in `decisions` counts from the sentence's start."""
 
     words: Sequence[str]
     keys: Tensor  # [words, inputs]
-    choices: dict[str, Decisions]  # by procedure
+    decisions: dict[str, Decisions]  # by procedure
 
 
 def examples_of(settings: ContextSettings, replayed: Replayed) -> list[Example]:
@@ -62,26 +66,26 @@ def examples_of(settings: ContextSettings, replayed: Replayed) -> list[Example]:
         by_procedure[procedure.name] = list(map(Decisions, *columns))
     keys = input_keys(settings.inputs, words.tokens).cpu().split(list(map(len, words.sentences)))
     return [
-        Example(sentence, keys[number], {name: choices[number] for name, choices in by_procedure.items()})
+        Example(sentence, keys[number], {name: decisions[number] for name, decisions in by_procedure.items()})
         for number, sentence in enumerate(words.sentences)
     ]
 
 
 def collate(
-    settings: ContextSettings, lessons: Sequence[Example], device: torch.device
+    settings: ContextSettings, examples: Sequence[Example], device: torch.device
 ) -> tuple[Text, dict[str, Decisions]]:
-    """Some lessons as one batch."""
+    """Some examples as one batch."""
 
     def joined(tensors: Iterable[Tensor]) -> Tensor:
         return torch.cat(list(tensors)).to(device)
 
-    starts, choices = Ragged.of(integers([len(each.words) for each in lessons], device)).starts, {}
+    starts, decisions = Ragged.of(integers([len(each.words) for each in examples], device)).starts, {}
     for name in PROCEDURES:
-        own = [each.choices[name] for each in lessons]
+        own = [each.decisions[name] for each in examples]
         atoms, action, illegal = map(joined, zip(*own, strict=True))
         shift = starts.repeat_interleave(integers([len(each.action) for each in own], device), output_size=len(action))
-        choices[name] = Decisions(_shifted(atoms, len(getattr(settings, name).words), shift), action, illegal)
-    return Text([each.words for each in lessons], joined(each.keys for each in lessons)), choices
+        decisions[name] = Decisions(_shifted(atoms, len(getattr(settings, name).words), shift), action, illegal)
+    return Text([each.words for each in examples], joined(each.keys for each in examples)), decisions
 
 
 def _shifted(atoms: Tensor, roles: int, shift: Tensor) -> Tensor:
@@ -91,35 +95,43 @@ def _shifted(atoms: Tensor, roles: int, shift: Tensor) -> Tensor:
     return atoms
 
 
-log = logging.getLogger("mxtorch")
-
-_CPU = torch.device("cpu")
-
-
-def fetch_pretrained(settings: ContextSettings) -> PretrainedEncoder | None:
+def fetch_pretrained(settings: ContextSettings) -> PretrainedEncoder | FrozenEncoder | None:
     """The pretrained encoder, if the settings name one."""
     if settings.encoder == SMALL:
         return None
     with seeded(settings.training.seed, _CPU), _CPU:
+        if settings.frozen:
+            return FrozenEncoder.named(settings.encoder, settings.frozen, settings.width)
         return PretrainedEncoder.named(settings.encoder, settings.encoder_dropout)
 
 
-def add_context(
-    parser: RatnaparkhiParser,
-    settings: ContextSettings,
-    pretrained: PretrainedEncoder | None,
-    replays: Iterable[Replayed],
-    job: TrainJob,
-) -> None:
-    """Give a parser, whose predicates are trained, its network. `replays` cover the whole treebank."""
-    finished = parser.store()  # goes into every checkpoint of this stage
-    with paused_collector():
-        lessons = [lesson for replayed in replays for lesson in examples_of(settings, replayed)]
-    parser.context = context = new_context(settings, parser.grammar, lessons, pretrained).to(job.device)
-    log.info("Training the encoder: %d parameters", sum(each.numel() for each in context.parameters()))
+def new_context(
+    settings: ContextSettings, grammar: Grammar, pretrained: PretrainedEncoder | FrozenEncoder | None, keys: Tensor
+) -> Context:
+    """A network of random weights, with an embedding for each of `keys`."""
+    with seeded(settings.training.seed, _CPU), _CPU:
+        return Context(settings, grammar, Encoder(settings, keys, pretrained))
 
-    def score() -> str:
-        return f"dev F1 {evaluate(job.dev, Parser(parser).parse_many(tree.tokens for tree in job.dev)).f1:.2f}"
+
+def common_keys(settings: ContextSettings, examples: Sequence[Example]) -> Tensor:
+    """The inputs' values that are seen often enough for an embedding, commonest first."""
+    keys, counts = torch.cat([each.keys for each in examples]).unique(return_counts=True)
+    return keys[counts.argsort(descending=True, stable=True)][: int((counts >= settings.cutoff).sum())]
+
+
+def add_context(
+    parser: RatnaparkhiParser, build: Callable[[Tensor], Context], replays: Iterable[Replayed], job: TrainJob
+) -> None:
+    """Give a parser, whose predicates are trained, the network that `build` makes of the `common_keys`, and train it.
+
+    `replays` cover the whole treebank.
+    """
+    settings, finished = parser.settings.context, parser.store()  # which goes into every checkpoint of this stage
+    assert settings
+    with paused_collector():
+        examples = [example for replayed in replays for example in examples_of(settings, replayed)]
+    parser.context = context = build(common_keys(settings, examples)).to(job.device)
+    pretrained, resumed = context.encoder.pretrained, job.checkpoint.resumed if job.checkpoint else None
 
     def save(stored: ModelState) -> None:
         if job.checkpoint:
@@ -127,38 +139,33 @@ def add_context(
                 ModelState({**finished.description, **stored.description}, {**finished.tensors, **stored.tensors})
             )
 
-    resumed = job.checkpoint.resumed if job.checkpoint else None
-    fit(
-        context,
-        lessons,
-        [context.encoder.size(each.words) for each in lessons],
-        partial(loss, context),
-        settings.training,
-        job.group,
-        rates={pretrained: settings.encoder_lr} if pretrained else None,
-        score=score if job.dev else None,
-        save=save,
-        resumed=resumed and resumed._replace(tensors={"fit": with_present_names(resumed.tensors.get("fit", {}))}),
-    )
+    with ExitStack() as stack:
+        if isinstance(pretrained, FrozenEncoder):
+            dev = [parser.lexicon.normalise(tree.tokens) for tree in job.dev]
+            stack.enter_context(pretrained.cached([each.words for each in examples], dev, cache_folder(), job.group))
+        log.info("Training the network: %d parameters", sum(each.numel() for each in context.parameters()))
+        fit(
+            context,
+            examples,
+            [context.encoder.size(each.words) for each in examples],
+            partial(loss, context),
+            settings.training,
+            job.group,
+            rates={pretrained: settings.encoder_lr} if isinstance(pretrained, PretrainedEncoder) else None,
+            score=(lambda: f"dev F1 {dev_f1(parser, job, alone=True):.2f}") if job.dev else None,
+            save=save,
+            resumed=resumed and resumed._replace(tensors={"fit": with_present_names(resumed.tensors.get("fit", {}))}),
+        )
     if parser.settings.features.half:
         context.round_to_half()
 
 
-def new_context(
-    settings: ContextSettings, grammar: Grammar, lessons: Sequence[Example], pretrained: PretrainedEncoder | None
-) -> Context:
-    with seeded(settings.training.seed, _CPU), _CPU:
-        keys, counts = torch.cat([each.keys for each in lessons]).unique(return_counts=True)
-        common = keys[counts.argsort(descending=True, stable=True)][: int((counts >= settings.cutoff).sum())]
-        return Context(settings, grammar, Encoder(settings, common, pretrained))
-
-
-def loss(context: Context, lessons: Sequence[Example]) -> Tensor:
-    """The negative log-probability of the lessons' derivations, by the network alone."""
-    text, choices = collate(context.settings, lessons, context.nothing.device)
+def loss(context: Context, examples: Sequence[Example]) -> Tensor:
+    """The negative log-probability of the examples' derivations, by the network alone."""
+    text, decisions = collate(context.settings, examples, context.nothing.device)
     projected = context(text)
     losses = [
         cross_entropy(context.head(name)(projected, atoms).masked_fill(illegal, -torch.inf), action, reduction="sum")
-        for name, (atoms, action, illegal) in choices.items()
+        for name, (atoms, action, illegal) in decisions.items()
     ]
     return torch.stack(losses).sum()
