@@ -8,7 +8,10 @@ from mxtorch.cli.options import add_compute_options, add_treebank_options, treeb
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--config", default="rich", metavar="NAME_OR_FILE", help="a bundled config or a TOML file (default: rich)"
+        "--config", metavar="NAME_OR_FILE", help="a bundled config or a TOML file (default: rich, unless with --init)"
+    )
+    parser.add_argument(
+        "--init", metavar="NAME_OR_DIR", help="start from this context model, and keep all its config but how to train"
     )
     parser.add_argument(
         "--train", nargs="+", action="extend", required=True, metavar="PATH", help="treebanks, tables or datasets"
@@ -37,5 +40,7 @@ def run(args: argparse.Namespace) -> int:
     use_threads(args)
     trees = read_sources(args.train, TRAIN, args.column, **treebank_options(args))
     dev = read_sources(args.dev, DEV, args.column, **treebank_options(args)) if args.dev else None
-    run_training(args.config, trees, dev, dict(map(parse_override, args.set)), args.device, args.out, args.resume)
+    config = "rich" if args.config is None and args.init is None else args.config
+    overrides = dict(map(parse_override, args.set))
+    run_training(config, trees, dev, overrides, args.device, args.out, args.resume, init=args.init)
     return 0

@@ -33,6 +33,7 @@ log = logging.getLogger("mxtorch")
 
 Sentences = Sequence[Sequence[str]]
 
+_PREPARING = threading.Lock()
 _SHARD = 8000  # pieces in a file of the cache
 _CPU_WORDS, _GPU_WORDS = 2000, 50_000  # whose wide vectors are held at once
 _PEAK_SENTENCES, _MOMENT_SENTENCES = 64, 1000  # the samples for quantising and for standardising
@@ -51,10 +52,9 @@ class FrozenTransformer:
         self.network, self.layers = pretrained.transformer.requires_grad_(False).eval(), layers
         self.width: int = len(layers) * self.network.config.hidden_size
         self.precision: str | None = None  # chosen at the first use, when the device is known
-        self._lock = threading.Lock()
 
     def prepare(self, device: torch.device, peaks: Tensor) -> None:
-        with self._lock, torch.inference_mode(False):
+        with _PREPARING, torch.inference_mode(False):
             if self.precision is None:
                 precision = choose_precision(device)
                 quantise(self.network.to(device), precision, peaks)
@@ -93,6 +93,9 @@ class FrozenEncoder(nn.Module):
         """Over an encoder of BERT's kind, from the Hugging Face hub or a folder."""
         pretrained = load_pretrained(name, revision=revision, layers=max(1, *settings.layers), typed=True)
         return cls(FrozenTransformer(pretrained, settings.layers), settings, width)
+
+    def set_dropout(self, share: float) -> None:
+        self.dropout = share
 
     def size(self, words: Sequence[str]) -> int:
         """What a sentence takes of a training batch."""

@@ -37,6 +37,11 @@ class PretrainedEncoder(nn.Module):
         transformer, pieces, _ = load_pretrained(name, dropout=dropout)
         return cls(transformer, pieces)
 
+    def set_dropout(self, share: float) -> None:
+        for module in self.transformer.modules():
+            if isinstance(module, nn.Dropout):
+                module.p = share
+
     def size(self, words: Sequence[str]) -> int:
         """A sentence's pieces, by which to fill batches."""
         return 2 + sum(map(len, self.pieces.spell(words)))

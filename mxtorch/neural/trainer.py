@@ -1,6 +1,4 @@
-"""One step of AdamW on a network, in one process or several, and the state that a checkpoint must hold.
-
-The minibatch loop that trains any network.
+"""Training a network by AdamW on minibatches, in one process or several.
 
 A step's examples and its dropout follow from the seed and the step's number, so a checkpoint needs no more than that
 number to go on exactly. Processes share each batch, so their number changes the speed and not the method.
@@ -28,10 +26,10 @@ class TrainerSettings(Section, frozen=True):
     epochs: Count = 10
     batch_size: Count = 2000  # the padded size of a step's examples, over all processes
     lr: Rate = 1e-3  # at its peak
-    warmup: Share = 0.05  # of the steps, over which the rate rises; it then falls in a line to 0
+    warmup: Share = 0.05  # of the steps, over which the learning rate rises; it then decays linearly to 0
     weight_decay: Share = 0.01  # AdamW's, of matrices only
     max_grad_norm: Annotated[float, Meta(gt=0, le=1e30)] = 1.0
-    ema_decay: Share = 0.0  # end with a running mean of the weights, which keeps this much of itself at each step
+    ema_decay: Share = 0.0  # if not 0, end with an exponential moving average of the weights
     checkpoint_every: Count = 500  # steps
     seed: Seed = 0
 
@@ -133,7 +131,7 @@ class Trainer:
 
 log = logging.getLogger("mxtorch")
 
-Example = TypeVar("Example")
+ExampleT = TypeVar("ExampleT")
 
 
 @contextmanager
@@ -150,9 +148,9 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 
 def fit(
     model: nn.Module,
-    examples: Sequence[Example],
+    examples: Sequence[ExampleT],
     sizes: Sequence[int],
-    loss: Callable[[list[Example]], Tensor],
+    loss: Callable[[list[ExampleT]], Tensor],
     config: TrainerSettings,
     group: ProcessGroup,
     *,

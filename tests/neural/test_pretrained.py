@@ -32,7 +32,7 @@ def test_neighbours_and_padding_change_nothing(encoder):
 
 def test_a_word_is_the_mean_of_its_first_and_last_pieces(encoder):
     pieces = encoder.pieces
-    first, second = pieces.of("cat"), pieces.of("Xy")
+    first, second = pieces.spell(["cat", "Xy"])
     numbers, shapes = torch.tensor([(pieces.start, 0), *first, *second, (pieces.end, 0)]).T
     inputs = encoder.transformer.get_input_embeddings()(numbers) + encoder.shapes[shapes]
     states, n = encoder.transformer(inputs_embeds=inputs[None]).last_hidden_state[0], len(first)
@@ -57,7 +57,7 @@ def test_places_point_at_their_words_pieces_across_windows(encoder):
     layout, pieces = encoder.pieces.lay_out(words), encoder.pieces
     flat = [piece for row in layout.rows for piece in row]
     for places, which in ((layout.first, 0), (layout.last, -1)):
-        expected = [(pieces.start, 0), *(pieces.of(word)[which] for word in words), (pieces.end, 0)]
+        expected = [(pieces.start, 0), *(word[which] for word in pieces.spell(words)), (pieces.end, 0)]
         assert [flat[place] for place in places] == expected
 
 

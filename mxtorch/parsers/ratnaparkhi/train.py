@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
 from itertools import chain
 
 import torch
@@ -16,7 +15,8 @@ from mxtorch.core.system import TrainJob
 from mxtorch.core.training import dev_f1
 from mxtorch.features.lexicon import Lexicon
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
-from mxtorch.parsers.ratnaparkhi.context.train import add_context, fetch_pretrained, new_context
+from mxtorch.parsers.ratnaparkhi.context.network import Context
+from mxtorch.parsers.ratnaparkhi.context.train import Example, add_context, common_keys, fetch_pretrained, new_context
 from mxtorch.parsers.ratnaparkhi.grammar import Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.optimizers import Optimizers, Tensors
@@ -42,8 +42,11 @@ def train(job: TrainJob) -> RatnaparkhiParser:
     pretrained = fetch_pretrained(settings.context) if settings.context else None  # first, since it may be refused
     parser, sentences = prepare(settings, job.trees, job.device, job.group)
     parser = train_predicates(parser, sentences, job)
-    if settings.context:
-        build = partial(new_context, settings.context, parser.grammar, pretrained)
+    if context := settings.context:
+
+        def build(examples: Sequence[Example]) -> Context:
+            return new_context(context, parser.grammar, pretrained, common_keys(context, examples))
+
         add_context(parser, build, replays(parser, sentences, range(len(sentences))), job)
     return parser
 
@@ -55,7 +58,9 @@ def train_predicates(
     resumed = job.checkpoint.resumed if job.checkpoint else None
     if resumed and "grammar" in resumed.description:  # a checkpoint of the second stage holds the first one's result
         return RatnaparkhiParser.open_predicates(resumed).to(job.device)
-    log.info("Replaying the derivations of %(trees)d trees, %(words)d words", parser.data)
+    log.info(
+        "Replaying the derivations of %d trees, %d words", len(sentences), sum(len(each.tokens) for each in sentences)
+    )
     _fit(parser, Optimizers(parser.settings, collect_events(parser, sentences, job.group), job.group), job)
     return parser
 

@@ -1,17 +1,21 @@
-"""The keys of a config for this parser. docs/span.md explains each."""
+"""The keys of a config for this parser. docs/baselines.md explains each."""
 
 from typing import Annotated
 
 from msgspec import Meta, field
 
+from mxtorch.neural.frozen import FrozenSettings
 from mxtorch.neural.trainer import TrainerSettings
-from mxtorch.runtime.config import Rate, Section, Share
+from mxtorch.runtime.config import Count, Rate, Section, Share
 
 
 class EncoderSettings(Section, frozen=True):
     name: Annotated[str, Meta(min_length=1)] = "FacebookAI/roberta-base"  # on huggingface.co, or a folder
     lr: Rate = 5e-5  # `training.lr` is for the rest of the network
     dropout: Share = 0.1
+    frozen: FrozenSettings | None = None  # if given, the encoder is not trained, and an LSTM over it is
+    width: Annotated[int, Meta(ge=2, le=8192, multiple_of=2)] = 384  # of that LSTM
+    layers: Count = 2
 
 
 class SpanSettings(Section, frozen=True):

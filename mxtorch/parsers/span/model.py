@@ -13,9 +13,11 @@ from torch import Tensor, nn
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options
 from mxtorch.errors import MxtorchError
+from mxtorch.neural.frozen import FrozenEncoder
 from mxtorch.neural.pretrained import PretrainedEncoder, load_weights
+from mxtorch.neural.recurrent import RecurrentEncoder
 from mxtorch.neural.trainer import mixed_precision
-from mxtorch.parsers.span.config import SpanSettings
+from mxtorch.parsers.span.config import EncoderSettings, SpanSettings
 from mxtorch.parsers.span.scorer import Chain, SpanScorer, membership
 from mxtorch.parsers.span.search import decode
 from mxtorch.runtime.batching import padded_batches
@@ -40,6 +42,39 @@ def parts(length: int) -> list[tuple[int, int]]:
     return list(pairwise(length * part // count for part in range(count + 1)))
 
 
+class RecurrentOverFrozen(nn.Module):
+    """A frozen encoder's vectors plus those of an LSTM that reads them, as in a context network."""
+
+    def __init__(self, frozen: FrozenEncoder, settings: EncoderSettings) -> None:
+        super().__init__()
+        self.frozen, self.width, self.dropout = frozen, settings.width, nn.Dropout(settings.dropout)
+        # The LSTM wants embeddings too, and gets one number that is the same for every word.
+        self.recurrent = RecurrentEncoder(1, 1, settings.width, settings.layers, settings.dropout, settings.width)
+
+    def size(self, words: Sequence[str]) -> int:
+        return self.frozen.size(words)
+
+    def forward(self, sentences: Sequence[Sequence[str]]) -> Tensor:
+        given = self.frozen(sentences)
+        rows = torch.zeros(len(given), 1, dtype=torch.long, device=given.device)
+        return self.dropout(given + self.recurrent(rows, [len(words) + 2 for words in sentences], given))
+
+    def store(self) -> ModelState:
+        description, files = self.frozen.store()
+        return ModelState(description, {**files, "recurrent": self.recurrent.state_dict()})
+
+
+def _open_encoder(settings: EncoderSettings, stored: ModelState) -> PretrainedEncoder | RecurrentOverFrozen:
+    if not settings.frozen:
+        return PretrainedEncoder.open(stored)
+    with torch.device("cpu"):
+        encoder = RecurrentOverFrozen(
+            FrozenEncoder.open(settings.name, settings.frozen, settings.width, stored), settings
+        )
+    load_weights(encoder.recurrent, stored.tensors["recurrent"])
+    return encoder
+
+
 class SpanParser(nn.Module):
     """Implements `core.system.System`."""
 
@@ -49,7 +84,7 @@ class SpanParser(nn.Module):
     def __init__(
         self,
         settings: SpanSettings,
-        encoder: PretrainedEncoder,
+        encoder: PretrainedEncoder | RecurrentOverFrozen,
         tags: Sequence[str],
         chains: Sequence[Chain],
         data: Mapping[str, Any],
@@ -107,7 +142,7 @@ class SpanParser(nn.Module):
         tags = msgspec.convert(stored.description["tags"], list[str])
         chains = msgspec.convert(stored.description["chains"], list[Chain])
         with torch.random.fork_rng([]):
-            parser = cls(settings, PretrainedEncoder.open(stored), tags, chains, stored.description["data"])
+            parser = cls(settings, _open_encoder(settings.encoder, stored), tags, chains, stored.description["data"])
         load_weights(parser.scorer, stored.tensors["scorer"])
         return parser.to(device).eval()
 

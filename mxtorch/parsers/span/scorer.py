@@ -1,6 +1,6 @@
-"""Unary chains: all the brackets over one span become one class, so a span needs one decision.
+"""The layers over the encoder: each word's tag, whether each span is a phrase, and which unary chain it is if so.
 
-The layers over the encoder: each word's tag, whether each span is a phrase, and which chain it is if so.
+All the brackets over one span make one class, its chain, so a span needs one decision.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
-"""CKY without a grammar: of all sets of spans that do not cross, the one whose gains add up to most.
+"""From the network's scores to the brackets with the greatest expected gain, by CKY without a grammar.
 
-From the network's scores to the brackets with the greatest expected gain.
-
-A bracket gains its probability less a threshold. That aims at F1 itself, where the most probable tree would not.
+A bracket gains its probability less a threshold, and CKY finds the set of spans that do not cross whose gains add up
+to most. That aims at F1 itself, where the most probable tree would not.
 """
 
 from collections.abc import Iterator, Sequence

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
 
@@ -9,18 +10,19 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
-from mxtorch.core.parser import Parser
 from mxtorch.core.system import TrainJob
+from mxtorch.core.training import dev_f1
 from mxtorch.errors import MxtorchError, import_extra
-from mxtorch.evaluation.parseval import evaluate
+from mxtorch.neural.frozen import FrozenEncoder
 from mxtorch.neural.pretrained import PretrainedEncoder
 from mxtorch.neural.trainer import fit, seeded
-from mxtorch.parsers.span.config import SpanSettings
-from mxtorch.parsers.span.model import SpanParser, parts
+from mxtorch.parsers.span.config import EncoderSettings, SpanSettings
+from mxtorch.parsers.span.model import RecurrentOverFrozen, SpanParser, parts
 from mxtorch.parsers.span.scorer import Chain, Spans, collapse, span_number
 from mxtorch.runtime.config import validate
 from mxtorch.runtime.ragged import integers
 from mxtorch.text.spelling import normalise_tokens
+from mxtorch.treebanks.download import cache_folder
 from mxtorch.trees.tree import ROOT, Tree
 
 log = logging.getLogger("mxtorch")
@@ -42,23 +44,23 @@ def train(job: TrainJob) -> SpanParser:
     settings = check_config(job.config, "config")
     examples = [example for tree in job.trees for example in examples_of(tree)]
     parser = prepare(settings, examples, len(job.trees)).to(job.device)
-    log.info("Fine-tuning %s on %d trees, %d words", settings.encoder.name, len(job.trees), parser.data["words"])
-
-    def score() -> str:
-        return f"dev F1 {evaluate(job.dev, Parser(parser).parse_many(tree.tokens for tree in job.dev)).f1:.2f}"
-
-    fit(
-        parser,
-        examples,
-        [parser.encoder.size(example.words) for example in examples],
-        partial(loss, parser, {chain: number for number, chain in enumerate(parser.chains)}),
-        settings.training,
-        job.group,
-        rates={parser.encoder: settings.encoder.lr},
-        score=score if job.dev else None,
-        save=job.checkpoint.save if job.checkpoint else None,
-        resumed=job.checkpoint.resumed if job.checkpoint else None,
-    )
+    log.info("Training over %s on %d trees, %d words", settings.encoder.name, len(job.trees), parser.data["words"])
+    with ExitStack() as stack:
+        if isinstance(parser.encoder, RecurrentOverFrozen):
+            sentences, dev = [each.words for each in examples], [normalise_tokens(tree.tokens) for tree in job.dev]
+            stack.enter_context(parser.encoder.frozen.cached(sentences, dev, cache_folder(), job.group))
+        fit(
+            parser,
+            examples,
+            [parser.encoder.size(example.words) for example in examples],
+            partial(loss, parser, {chain: number for number, chain in enumerate(parser.chains)}),
+            settings.training,
+            job.group,
+            rates=None if settings.encoder.frozen else {parser.encoder: settings.encoder.lr},
+            score=(lambda: f"dev F1 {dev_f1(parser, job, alone=True):.2f}") if job.dev else None,
+            save=job.checkpoint.save if job.checkpoint else None,
+            resumed=job.checkpoint.resumed if job.checkpoint else None,
+        )
     return parser
 
 
@@ -81,8 +83,14 @@ def prepare(settings: SpanSettings, examples: Sequence[SpanExample], trees: int)
         raise MxtorchError("the trees have no phrase below the root, so there is nothing to learn; give a treebank")
     data = {"trees": trees, "words": sum(len(example.words) for example in examples), "credits": settings.credits}
     with seeded(settings.training.seed, torch.device("cpu")):
-        encoder = PretrainedEncoder.named(settings.encoder.name, settings.encoder.dropout)
-        return SpanParser(settings, encoder, tags, chains, data)
+        return SpanParser(settings, _new_encoder(settings.encoder), tags, chains, data)
+
+
+def _new_encoder(settings: EncoderSettings) -> PretrainedEncoder | RecurrentOverFrozen:
+    if not settings.frozen:
+        return PretrainedEncoder.named(settings.name, settings.dropout)
+    with torch.device("cpu"):
+        return RecurrentOverFrozen(FrozenEncoder.named(settings.name, settings.frozen, settings.width), settings)
 
 
 def loss(parser: SpanParser, chain_numbers: Mapping[Chain, int], examples: Sequence[SpanExample]) -> Tensor:

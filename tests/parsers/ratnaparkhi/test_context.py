@@ -1,9 +1,8 @@
-"""Context features, with the small encoder and with a pretrained one."""
+"""Context features, with the small encoder alone and over a pretrained one, fine-tuned or frozen."""
 
 import json
 import pickle
 import sys
-from copy import deepcopy
 
 import pytest
 import torch
@@ -23,16 +22,21 @@ from mxtorch.treebanks.reader import parse_tree
 from tests.neural import tiny
 
 SMALL = {"lexicon.folds": 2, "lexicon.clusters": 4, "lexicon.groups": 2, "context.training.epochs": 2}
-SMALL |= {"context.width": 16, "context.hidden": 16, "context.embedding": 8, "context.training.batch": 200}
+SMALL |= {"context.width": 16, "context.hidden": 16, "context.embedding": 8, "context.training.batch_size": 200}
 LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 BIASES = {f"templates.{name}": ["bias"] for name in ("tag", "chunk", "build", "check")}
 
 
-@pytest.fixture(scope="module", params=["small", "pretrained"])
+@pytest.fixture(scope="module", params=["small", "pretrained", "frozen"])
 def context(request, train_trees, tmp_path_factory):
     words = [word for tree in train_trees for word in tree.tokens]
     encoder = "small" if request.param == "small" else tiny.bert(tmp_path_factory.mktemp("encoder"), words)
-    return mxtorch.train("context", train_trees[:60], overrides=SMALL | {"context.encoder": encoder}, device="cpu")
+    settings = SMALL | {"context.encoder": encoder}
+    if request.param == "frozen":
+        settings["context.frozen.layers"] = [0, 1]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MXTORCH_PRECISION", "float32")  # int8 would magnify rounding, which these tests bound
+        yield mxtorch.train("context", train_trees[:60], overrides=settings, device="cpu")
 
 
 def results(parser, sentences):
@@ -44,7 +48,7 @@ def test_it_learns_what_no_predicate_can_see():
     """The first word's phrase depends on the last word, which no procedure looks at then."""
     middle = " ".join(["(X x)"] * 2)
     trees = [parse_tree(f"(S ({label} (X w)) {middle} (X {last}))") for label, last in (("A", "a"), ("B", "b"))]
-    settings = SMALL | {"context.training.epochs": 150, "context.training.rate": 0.01, "context.inputs": ["word"]}
+    settings = SMALL | {"context.training.epochs": 150, "context.training.lr": 0.01, "context.inputs": ["word"]}
     settings |= BIASES | {f"context.{name}": 0 for name in ("dropout", "input_dropout", "label_dropout")}
     settings |= {f"context.{name}": 32 for name in ("embedding", "width", "hidden")}
     parser = mxtorch.train("context", trees * 4, overrides=settings, device="cpu")
@@ -71,7 +75,7 @@ def test_the_fast_search_asks_the_network_alone(context, dev_trees, compiled):
     def scores():
         return [copy.parse(dev_trees[0].tokens, search=search).log_prob for search in ("fast", "default")]
 
-    copy = mxtorch.Parser(deepcopy(context._system))
+    copy = mxtorch.Parser(type(context._system).open(context._system.store(), torch.device("cpu")))
     copy._system.compiled = compiled
     fast, default = scores()
     for name, layer in copy._system.layers.items():
@@ -116,10 +120,10 @@ def test_training_scores_the_states_that_parsing_does(train_trees):
     only = SMALL | BIASES | {"features.prune": 1e9, "context.weight": 1}
     system = mxtorch.train("context", train_trees[:20], overrides=only, device="cpu")._system
     trees, model = train_trees[:6], Model(system)
-    examples = [DerivedSentence(tree.tokens, derive(tree)) for tree in trees]
-    lessons = examples_of(system.settings.context, replay(system, system.lexicon, examples))
-    scores = [model.score(model.start(words, [model.grammar.tags] * len(words)), steps) for words, steps in examples]
-    assert -loss(system.context, lessons[::-2]).item() == pytest.approx(sum(scores[::-2]), abs=1e-3)
+    sentences = [DerivedSentence(tree.tokens, derive(tree)) for tree in trees]
+    examples = examples_of(system.settings.context, replay(system, system.lexicon, sentences))
+    scores = [model.score(model.start(words, [model.grammar.tags] * len(words)), steps) for words, steps in sentences]
+    assert -loss(system.context, examples[::-2]).item() == pytest.approx(sum(scores[::-2]), abs=1e-3)
 
 
 def test_it_is_the_same_once_saved_or_pickled(context, dev_trees, tmp_path):
@@ -182,6 +186,7 @@ def test_two_processes_train_the_same_network(python, examples, tmp_path):
         ("context.build.words", ["t0.label"], "is not a word"),
         ("context.build.words", ["t0"], "is not a word"),
         ("context.check.labels", ["proposed.head.word"], "is no label"),
+        ("context.frozen.layers", [3], "needs a pretrained encoder"),
         ("context.width", 7, "multiple of 2"),
     ],
 )

@@ -36,7 +36,7 @@ def encoder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def settings(encoder):
-    return {"encoder.name": encoder, "encoder.rate": 3e-3, "hidden": 32, "training.rate": 0.02, "training.epochs": 60}
+    return {"encoder.name": encoder, "encoder.lr": 3e-3, "hidden": 32, "training.lr": 0.02, "training.epochs": 60}
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +55,7 @@ def folder(span, tmp_path_factory):
 def command(settings, tmp_path):
     """The arguments of a run of two epochs, in which some batches have one sentence."""
     (tmp_path / "trees.ptb").write_text("".join(f"{tree}\n" for tree in TREES))
-    changed = settings | {"training.epochs": 2, "training.batch": 16, "training.checkpoint_every": 2}
+    changed = settings | {"training.epochs": 2, "training.batch_size": 16, "training.checkpoint_every": 2}
     trees = ["--train", tmp_path / "trees.ptb", "--dev", tmp_path / "trees.ptb"]
     return ["train", "--config", "span", "--device", "cpu", *trees, *(f"--set={k}={v}" for k, v in changed.items())]
 
@@ -173,3 +173,11 @@ def test_two_processes_train_the_model_that_one_does(command, cli, python, tmp_p
     cli(*command, "--out", tmp_path / "one")
     one, two = (read_folder(tmp_path / name).tensors for name in ("one", "two"))
     torch.testing.assert_close(two, one, atol=1e-3, rtol=0)
+
+
+def test_it_learns_over_a_frozen_encoder_and_stores_none_of_it(settings, tmp_path):
+    frozen = settings | {"encoder.frozen.layers": [0, 1], "encoder.width": 32, "encoder.layers": 1}
+    mxtorch.train("span", TREES, overrides=frozen, device="cpu").save(tmp_path / "model")
+    parser = mxtorch.load(tmp_path / "model", device="cpu")
+    assert [parse.tree for parse in parser.parse_many(SENTENCES)] == TREES
+    assert read_folder(tmp_path / "model").tensors.keys() == {"scorer", "encoder", "recurrent"}

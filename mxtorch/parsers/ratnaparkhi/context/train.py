@@ -120,9 +120,9 @@ def common_keys(settings: ContextSettings, examples: Sequence[Example]) -> Tenso
 
 
 def add_context(
-    parser: RatnaparkhiParser, build: Callable[[Tensor], Context], replays: Iterable[Replayed], job: TrainJob
+    parser: RatnaparkhiParser, build: Callable[[Sequence[Example]], Context], replays: Iterable[Replayed], job: TrainJob
 ) -> None:
-    """Give a parser, whose predicates are trained, the network that `build` makes of the `common_keys`, and train it.
+    """Give a parser, whose predicates are trained, the network that `build` makes for the examples, and train it.
 
     `replays` cover the whole treebank.
     """
@@ -130,7 +130,7 @@ def add_context(
     assert settings
     with paused_collector():
         examples = [example for replayed in replays for example in examples_of(settings, replayed)]
-    parser.context = context = build(common_keys(settings, examples)).to(job.device)
+    parser.context = context = build(examples).to(job.device)
     pretrained, resumed = context.encoder.pretrained, job.checkpoint.resumed if job.checkpoint else None
 
     def save(stored: ModelState) -> None:
