@@ -17,6 +17,9 @@ from mxtorch.treebanks.reader import treebank_files
 COPIES = {"masc": 1, "gum": 2, "craft": 1}
 """How often each corpus's trees are trained on. GUM is a tenth the size of the others."""
 
+REPEATS = {"masc": 3, "gum": 3, "craft": 1}
+"""The same for a network. CRAFT is half of the words, but most users' text is more like MASC's and GUM's."""
+
 JOINED_SHARE = 0.3
 """The share of training trees whose hyphenated words are joined."""
 
@@ -55,11 +58,11 @@ def halves(documents: list[Document]) -> tuple[list[Document], list[Document]]:
     return [each for own in corpora for each in own[::2]], [each for own in corpora for each in own[1::2]]
 
 
-def training_trees(documents: list[Document]) -> Iterator[Tree]:
-    return (tree for _, tree in trees_by_corpus(documents))
+def training_trees(documents: list[Document], copies: Mapping[str, int] = COPIES) -> Iterator[Tree]:
+    return (tree for _, tree in trees_by_corpus(documents, copies))
 
 
-def trees_by_corpus(documents: list[Document]) -> Iterator[tuple[str, Tree]]:
+def trees_by_corpus(documents: list[Document], copies: Mapping[str, int] = COPIES) -> Iterator[tuple[str, Tree]]:
     """The harmonised trees, each with its corpus, in an order that depends on the documents' names alone.
 
     The lexicon's folds are contiguous slices of these trees. Whole documents are shuffled, so that a fold is new to the
@@ -68,7 +71,7 @@ def trees_by_corpus(documents: list[Document]) -> Iterator[tuple[str, Tree]]:
     for document in sorted(documents, key=lambda each: (crc32(each.name.encode()), each.name)):
         random = Random(document.name)
         for tree in filter(None, map(harmonise, document.trees)):
-            for _ in range(COPIES[document.corpus]):
+            for _ in range(copies[document.corpus]):
                 yield document.corpus, join_hyphens(tree) if random.random() < JOINED_SHARE else tree
 
 

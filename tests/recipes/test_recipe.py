@@ -4,13 +4,14 @@ from itertools import groupby
 
 import pytest
 import torch
-from corpora import COPIES, Document, halves, locate, read_documents, training_trees
+from corpora import COPIES, REPEATS, Document, halves, locate, read_documents, training_trees
 from english import main
-from polish import polish
+from finetune import fine_tune
 
 import mxtorch
 from mxtorch.neural.trainer import TrainerSettings
 from mxtorch.treebanks.reader import parse_tree
+from tests.neural import tiny
 
 FILES = {"masc": "fiction/story.mrg", "gum": "GUM_news_dogs.ptb", "craft": "1.tree"}
 
@@ -40,8 +41,19 @@ def test_the_recipe_trains_a_model_with_credits_and_scores_it(treebanks, capsys)
     assert capsys.readouterr().out == tables
 
 
-def test_polishing_improves_the_network_and_changes_nothing_else(treebanks, tmp_path, monkeypatch):
-    monkeypatch.setattr("polish.COURSE", TrainerSettings(epochs=4, batch_size=100, lr=1e-2))
+def test_the_large_model_repeats_general_english_and_credits_its_encoder(treebanks):
+    tiny_network = [f"encoder={tiny.roberta(treebanks / 'encoder')}", "frozen.layers=[1]", "width=8", "hidden=8"]
+    arguments = ["--config", "english-large", "--corpora", "masc", "craft", "--device", "cpu"]
+    arguments += [f"--set=context.{each}" for each in (*tiny_network, "training.epochs=1")]
+    assert main([*arguments, "--treebanks", str(treebanks), "--out", str(treebanks / "model")]) == 0
+    data = json.loads((treebanks / "model" / "model.json").read_text())["data"]
+    assert data["trees"] == 20 * (REPEATS["masc"] + REPEATS["craft"])
+    assert "MASC" in data["credits"][0]
+    assert "RoBERTa" in data["credits"][-1]
+
+
+def test_fine_tuning_improves_the_network_and_changes_nothing_else(treebanks, tmp_path, monkeypatch):
+    monkeypatch.setattr("finetune.FINE_TUNING", TrainerSettings(epochs=4, batch_size=100, lr=1e-2))
     documents, cpu = read_documents(locate(treebanks), "train"), torch.device("cpu")
     trees = list(training_trees(documents))
     small = {"context.width": 32, "context.hidden": 32, "context.training.epochs": 1, "features.prune": 1e9}
@@ -52,7 +64,7 @@ def test_polishing_improves_the_network_and_changes_nothing_else(treebanks, tmp_
         return mxtorch.evaluate(trees, parses).tag_accuracy, {path.name for path in tmp_path.glob("model/*")}
 
     before, old_files = state()
-    polish(tmp_path / "model", documents, cpu)
+    fine_tune(tmp_path / "model", documents, cpu)
     after, new_files = state()
     assert after > before + 20
     assert [name.partition("-")[0] for name in old_files ^ new_files] == ["context", "context"]

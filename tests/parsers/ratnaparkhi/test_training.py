@@ -1,5 +1,4 @@
 import json
-from types import SimpleNamespace
 
 import pytest
 
@@ -69,7 +68,7 @@ def test_pruning_leaves_the_large_weights_as_they_were(trained):
 @pytest.mark.parametrize(("patience", "scored", "kept"), [(2, 5, 3), (1, 2, 1), (0, 6, 6)])
 def test_early_stopping_keeps_the_best_weights(trained, dev_trees, monkeypatch, optimizer, patience, scored, kept):
     scores = [50, 40, 60, 60, 55, 30]
-    monkeypatch.setattr("mxtorch.parsers.ratnaparkhi.train.evaluate", lambda *_: SimpleNamespace(f1=scores.pop(0)))
+    monkeypatch.setattr("mxtorch.parsers.ratnaparkhi.train.dev_f1", lambda *_: scores.pop(0))
     overrides = optimizer | {"training.iterations": 6, "training.check_every": 1, "training.patience": patience}
     stopped = trained(overrides, dev_trees)
     assert len(scores) == 6 - scored
