@@ -1,3 +1,7 @@
+import re
+import tomllib
+from pathlib import Path
+
 import pytest
 
 import mxtorch
@@ -19,3 +23,11 @@ def test_the_public_names():
 def test_training_takes_trees_alone(trees, message):
     with pytest.raises(mxtorch.MxtorchError, match=message):
         mxtorch.train("paper", trees)
+
+
+def test_the_version_has_one_source(python):
+    pyproject = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))
+    assert "version" not in pyproject["project"]
+    assert pyproject["tool"]["hatch"]["version"]["path"] == "mxtorch/__init__.py"
+    code = "import mxtorch, sys; print(mxtorch.__version__, *(name for name in sys.modules if 'torch' in name))"
+    assert re.fullmatch(r"\d+\.\d+\.\d+ mxtorch\n", python("-c", code).stdout)

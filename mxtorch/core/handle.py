@@ -19,15 +19,21 @@ import safetensors.torch
 import torch
 
 from mxtorch.core.system import System
+from mxtorch.errors import MxtorchError
+from mxtorch.runtime.devices import FORK_CURE, means_cuda
 from mxtorch.runtime.storage import ModelState
 
 
 class Reference(NamedTuple):
+    """A model that lies in a folder."""
+
     model: str  # a bundled name or an absolute path
     digest: str  # of its model.json, which names each tensor file by its checksum
 
 
 class Contents(NamedTuple):
+    """A model as bytes: its description in JSON, and its safetensors files."""
+
     description: str
     files: dict[str, bytes]
     digest: str
@@ -60,6 +66,9 @@ class Handle:
 
     An unpickled handle opens its system at the first use. An error then reaches the caller, where one in unpickling
     would kill a pool's worker; and a worker can first move to a device of its own.
+
+    A forked process shares its parent's open system, unless that is on a GPU: CUDA does not survive a fork. It then
+    opens the model again, on the CPU if no device was named.
     """
 
     def __init__(
@@ -68,17 +77,21 @@ class Handle:
         self._system, self._opener = system, opener
         self._device = None if device is None else str(device)
         self._opening = threading.Lock()
+        self._cuda_process = self._process_if_on_cuda() if system is not None and opener else None
         if source:
             self.source = self._shared(source)
 
     @property
     def system(self) -> System:
         _use_one_thread_if_forked()
+        if self._cuda_process not in (None, _process):
+            self._abandon_system()
         if self._system is None:
             with self._opening:
                 assert self._opener
                 if self._system is None:
                     self._system = self._opener(self.source, self._device)
+                    self._cuda_process = self._process_if_on_cuda()
         return self._system
 
     @cached_property
@@ -97,13 +110,26 @@ class Handle:
     def __reduce__(self) -> tuple[Any, ...]:
         return (_find, (self._opener, self.source, self._device)) if self._opener else (Handle, (self._system,))
 
+    def _process_if_on_cuda(self) -> int | None:
+        return os.getpid() if means_cuda(self._device) else None
+
+    def _abandon_system(self) -> None:
+        if "source" not in vars(self):
+            raise MxtorchError(
+                f"a forked process cannot read a model that was trained on a GPU and not loaded; {FORK_CURE}"
+            )
+        _abandoned.append(self._system)
+        self._system = self._cuda_process = None
+
     def _shared(self, source: Source) -> Source:
+        """Let a copy that is unpickled in this process find this handle, and so share its open system."""
         _alive[_key(source, self._device)] = self
         return source
 
 
 _alive: WeakValueDictionary[object, Handle] = WeakValueDictionary()  # a forked worker inherits these, already open
 _recent: deque[Handle] = deque(maxlen=2)  # kept alive, since a worker unpickles the parser anew for each task
+_abandoned: list[System | None] = []  # never freed, since freeing a GPU's tensors may call CUDA
 _process = os.getpid()
 
 
@@ -112,6 +138,7 @@ def _key(source: Source, device: Device) -> object:
 
 
 def _find(opener: Opener | None, source: Source, device: Device) -> Handle:
+    """What a pickle calls, so its name and its module are fixed."""
     handle = _alive.get(_key(source, device)) or Handle(None, opener, source, device)
     if handle not in tuple(_recent):
         _recent.append(handle)

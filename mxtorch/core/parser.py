@@ -23,6 +23,7 @@ from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.storage import as_path, write_folder
 from mxtorch.text.sentence import Sentence, check_limits
 from mxtorch.text.splitting import split_lazily
+from mxtorch.text.tags import respell_tags
 
 MAX_HYPOTHESES = 10_000
 """The limit on `beam` and `nbest`."""
@@ -118,7 +119,7 @@ class Parser:
 
         Args:
             sentence: A string, which is tokenised but never split; or a list of tokens; or a list of (word, tag) pairs.
-            tags: A part-of-speech tag for each token. Given tags are kept.
+            tags: A part-of-speech tag for each token. Given tags are kept, in the spelling that the model has.
             search: The name of one of the model's search presets, such as "fast".
             beam: The width of the beam, in place of the preset's.
             nbest: The most parses to keep in `Parse.nbest`. It never changes which is first.
@@ -263,8 +264,6 @@ class Parser:
             logging.getLogger("mxtorch").warning(_UNCALIBRATED)
         return wide
 
-    _evidence = _nbest_search
-
     def _options(self, search: str, beam: int | None, nbest: int) -> Options:
         system = self._system
         if not isinstance(search, str) or search not in system.searches:
@@ -280,25 +279,26 @@ class Parser:
             try:
                 if given is missing or given_tags is missing:
                     raise MxtorchError("the sentences and the lists of tags differ in number")
-                sentence = as_sentence(given, given_tags)
-                self._check(sentence)
+                sentence = self._check(as_sentence(given, given_tags))
             except MxtorchError as error:
                 raise MxtorchError(f"sentence {number}: {error}") from None
             if not warned and sentence is not given and sentence.text is None and sentence.tags is None:
                 warned = warn_of_mistaken_tokens(sentence.tokens, self._system)
             yield sentence
 
-    def _check(self, sentence: Sentence) -> None:
-        """Refuse a sentence that is past the limits, or whose tags do not fit it or the model."""
+    def _check(self, sentence: Sentence) -> Sentence:
+        """The sentence, with its tags as the model spells them. Refuses one past the limits, or with unfit tags."""
         check_limits(sentence.tokens)
         if sentence.tags is None:
-            return
+            return sentence
         if len(sentence.tags) != len(sentence.tokens):
             raise MxtorchError(f"{len(sentence.tags)} tags for {len(sentence.tokens)} tokens; give one for each")
         known = self._system.tags
-        for tag in sentence.tags:
+        sentence = respell_tags(sentence, known)
+        for tag in sentence.tags or ():
             if tag not in known:
                 raise MxtorchError(f"the model has no tag {tag[:40]!r}; {suggest(tag[:40], known)}")
+        return sentence
 
     def _parse_all(self, inputs: Iterable[Sentence], options: Options) -> Iterator[Parse]:
         budget = self._system.batch_words(options)

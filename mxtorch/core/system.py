@@ -31,7 +31,7 @@ class TrainJob(NamedTuple):
 
 
 class System(Protocol):
-    """A trained model. `api.SYSTEMS` says how each kind is trained and opened. Several threads may parse at once."""
+    """A trained model. `parsers.SYSTEMS` says how each kind is trained and opened. Threads may parse at once."""
 
     @property
     def searches(self) -> Collection[str]:

@@ -31,10 +31,21 @@ class ParseOptions(TypedDict, total=False):
 
 
 class BatchParser:
-    """Adds the columns of `mxtorch parse` to an Arrow table, for the strings or lists of tokens in `column`.
+    """Adds the result columns of `mxtorch parse` to an Arrow table. It is a class for Ray Data's `map_batches`.
 
-    `model` is a bundled name, a model folder or a `Parser`. The options are those of the command: `input`, `search`,
-    `beam`, `nbest`, `confidence`, `prefix`, and `skip_errors` for `--on-error skip`.
+    Args:
+        column: The column to parse. A cell is a string, a list of tokens or a null.
+        model: A bundled model's name, a model folder or a `Parser`.
+        **options: Those of the command: `input`, `search`, `beam`, `nbest`, `confidence` and `prefix`; and
+            `skip_errors=True` for `--on-error skip`.
+
+    Raises:
+        MxtorchError: The model cannot be loaded, or does not take an option.
+
+    Example:
+        >>> import pyarrow as pa
+        >>> BatchParser("text")(pa.table({"text": ["It rained.", None]}))["tokens"].to_pylist()
+        [['It', 'rained', '.'], None]
     """
 
     def __init__(self, column: str = "text", *, model: Model = "english", **options: Unpack[ParseOptions]) -> None:
@@ -43,6 +54,18 @@ class BatchParser:
         parse_cells(self._parser, [], self._request)  # refuses options that the model does not take
 
     def __call__(self, batch: pa.Table) -> pa.Table:
+        """Parse one batch.
+
+        Args:
+            batch: A table that has the column.
+
+        Returns:
+            The same rows, in order, with the result columns after their own.
+
+        Raises:
+            MxtorchError: `batch` is not an Arrow table, lacks the column, or has one with the name of a result; or a
+                cell cannot be parsed, and `skip_errors` is off.
+        """
         if not isinstance(batch, pa.Table):
             raise MxtorchError(f'the batch is a {type(batch).__name__}; give map_batches batch_format="pyarrow"')
         return self._parse_table(batch, lambda index: f"{row_number(index)} of a batch")

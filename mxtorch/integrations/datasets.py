@@ -1,8 +1,10 @@
 """Parse columns for Hugging Face datasets. `parse_dataset` is public."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import Any, TypeVar, Unpack
+from unittest.mock import patch
 
 import pyarrow as pa
 
@@ -29,20 +31,50 @@ def parse_dataset(
     devices: Sequence[str] = (),
     **options: Unpack[ParseOptions],
 ) -> DatasetT:
-    """A `Dataset`, an `IterableDataset` or a dictionary of either, with the columns of `mxtorch parse` added.
+    """Add the result columns of `mxtorch parse` to a Hugging Face dataset.
 
-    `column`, `model` and the options are those of `BatchParser`. `num_proc` processes share a `Dataset`, and take the
-    `devices` in turn; by default there is one for each device. A streaming dataset is parsed as it is read.
+    Args:
+        dataset: A `Dataset`, an `IterableDataset` or a dictionary of either. A stream is parsed as it is read.
+        column: The column to parse. A cell is a string, a list of tokens or a null.
+        model: A bundled model's name, a model folder or a `Parser`.
+        batch_size: The rows that are parsed at a time.
+        num_proc: The processes that share a `Dataset`; by default, one for each of the `devices`. Forked processes use
+            the CPU unless `devices` are named.
+        devices: Names such as "cuda:0", which the processes take in turn.
+        **options: Those of the command: `input`, `search`, `beam`, `nbest`, `confidence` and `prefix`; and
+            `skip_errors=True` for `--on-error skip`.
+
+    Returns:
+        A dataset of the same class, with the same rows in the same order.
+
+    Raises:
+        MxtorchError: The extra `datasets` is not installed; an argument is wrong; a column has the name of a result; or
+            a cell cannot be parsed, and `skip_errors` is off.
+
+    Example:
+        >>> import datasets
+        >>> parsed = parse_dataset(datasets.Dataset.from_dict({"text": ["It rained."]}))
+        >>> parsed[0]["tokens"]
+        ['It', 'rained', '.']
     """
-    if isinstance(devices, str):
+    if isinstance(devices, str) or not isinstance(devices or (), Iterable):
         raise MxtorchError(f"devices is a list of names; write devices=[{devices!r}]")
-    if not isinstance(batch_size, int) or batch_size < 1:
-        raise MxtorchError(f"batch_size is {batch_size!r}; give a whole number of 1 or more")
-    if devices and not isinstance(model, Parser):
-        model = load(model, device="cpu")  # this process only checks the options
+    for name, value in (("batch_size", batch_size), ("num_proc", num_proc or 1)):
+        if not isinstance(value, int) or value < 1:
+            raise MxtorchError(f"{name} is {value!r}; give a whole number of 1 or more")
+    # Asked in this way, torch counts the GPUs without starting CUDA, which a forked worker could then not use.
+    with patch.dict(os.environ, PYTORCH_NVML_BASED_CUDA_CHECK="1"):
+        names = [str(choose_device(device)) for device in devices or ()]
+    if not isinstance(model, Parser) and (names or (num_proc and _workers_fork())):
+        model = load(model, device="cpu")
     mapper = _Mapper(column, model=model, **options)
-    mapper.devices = [str(choose_device(device)) for device in devices]
-    return _map(dataset, mapper, batch_size, num_proc or (len(devices) if len(devices) > 1 else None))
+    mapper.devices = names
+    return _map(dataset, mapper, batch_size, num_proc or (len(names) if len(names) > 1 else None))
+
+
+def _workers_fork() -> bool:
+    multiprocess = import_extra("multiprocess", "datasets")
+    return (multiprocess.get_start_method(allow_none=True) or multiprocess.get_all_start_methods()[0]) == "fork"
 
 
 class _Mapper(BatchParser):
@@ -51,13 +83,18 @@ class _Mapper(BatchParser):
     devices: Sequence[str] = ()
 
     def __call__(self, batch: pa.Table, indices: Sequence[int] = (), rank: int | None = None) -> pa.Table:
-        own = copy(self)
-        if self.devices:
-            own._parser = Parser(self._parser._handle.on(self.devices[(rank or 0) % len(self.devices)]))
-        return own._parse_table(batch, lambda index: row_number(indices[index]))
+        return self._for_rank(rank or 0)._parse_table(batch, lambda index: row_number(indices[index]))
 
     def on_lists(self, batch: dict[str, list[Any]], indices: Sequence[int]) -> dict[str, list[Any]]:
-        return self(pa.table({self._column: batch[self._column]}), indices).drop_columns(self._column).to_pydict()
+        """The result columns alone. The cells stay out of Arrow, which cannot hold all that Python can."""
+        cells, own = batch[self._column], self._for_rank(0)
+        return own._add_results(pa.table({}), cells, lambda index: row_number(indices[index])).to_pydict()
+
+    def _for_rank(self, rank: int) -> "_Mapper":
+        own = copy(self)
+        if self.devices:
+            own._parser = Parser(self._parser._handle.on(self.devices[rank % len(self.devices)]))
+        return own
 
     def features(self, given: Any) -> Any:
         """Those `given`, and the results'."""
@@ -112,8 +149,24 @@ def _map_stream(dataset: Any, mapper: _Mapper, batch_size: int) -> Any:
     form, function = ("arrow", mapper) if dataset._ex_iterable.iter_arrow else (None, mapper.on_lists)
     batches, given = dataset.with_format(form), dataset.features
     if given is None:  # only the rows can tell
-        first = pa.table(next(batches.iter(batch_size), {mapper._column: []}))
-        given = import_extra("datasets", "datasets").Features.from_arrow_schema(first.schema)
-    features = mapper.features(given)
+        first = next(batches.iter(batch_size), {mapper._column: pa.array([], pa.string())})
+        mapper._check_columns(first.column_names if isinstance(first, pa.Table) else list(first))
+        given = _infer_features(first)
+    features = None if given is None else mapper.features(given)
     parsed = batches.map(function, batched=True, batch_size=batch_size, with_indices=True, features=features)
     return parsed.with_format(dataset._formatting and dataset._formatting.format_type)
+
+
+def _infer_features(batch: pa.Table | dict[str, list[Any]]) -> Any:
+    """Those of a stream's first batch. None where it does not show them, and the stream must stay without any."""
+    try:
+        schema = pa.table(batch).schema
+    except (pa.ArrowException, OverflowError, UnicodeError):  # such as arrays of two axes, images, or mixed types
+        return None
+    if any(map(_has_null_type, schema.types)):  # a later batch may have a value there
+        return None
+    return import_extra("datasets", "datasets").Features.from_arrow_schema(schema)
+
+
+def _has_null_type(kind: pa.DataType) -> bool:
+    return pa.types.is_null(kind) or any(_has_null_type(kind.field(index).type) for index in range(kind.num_fields))

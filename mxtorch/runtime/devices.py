@@ -4,11 +4,13 @@ import torch
 
 from mxtorch.errors import MxtorchError
 
+FORK_CURE = 'start the workers with the "spawn" method, or use the device cpu'
+
 
 def choose_device(device: str | torch.device | None = None) -> torch.device:
-    """The device named, if this machine has it. With none named, a CUDA GPU if there is one, and else the CPU."""
+    """The device named, if this process can use it. With none named, a CUDA GPU if it can use one, and else the CPU."""
     if device is None:
-        device = "cuda" if torch.cuda.is_available() else "cpu"
+        device = "cuda" if not _forked_from_cuda() and torch.cuda.is_available() else "cpu"
     try:
         chosen = torch.device(device)
     except (RuntimeError, TypeError):
@@ -19,4 +21,16 @@ def choose_device(device: str | torch.device | None = None) -> torch.device:
     present = backend.device_count() if backend and hasattr(backend, "is_available") and backend.is_available() else 0
     if (chosen.index or 0) >= present:
         raise MxtorchError(f"device '{device}' is absent: torch finds {present} of that kind here; use the device cpu")
+    if chosen.type == "cuda" and _forked_from_cuda():
+        raise MxtorchError(f"device '{device}' cannot be used in a fork of a process that has used CUDA; {FORK_CURE}")
     return chosen
+
+
+def means_cuda(device: str | None) -> bool:
+    """Whether `choose_device` takes this name for a CUDA GPU."""
+    return choose_device().type == "cuda" if device is None else device.startswith("cuda")
+
+
+def _forked_from_cuda() -> bool:
+    """CUDA's state does not survive a fork. Torch still reports the GPUs there, and fails at their first use."""
+    return torch.cuda._is_in_bad_fork()

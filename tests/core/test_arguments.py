@@ -112,3 +112,7 @@ def test_pairs_given_as_many_sentences_get_one_warning(parser, caplog):
 def test_ordinary_tokens_get_no_warning(parser, tokens, caplog):
     assert parser.parse(tokens).tokens == tokens
     assert not caplog.messages
+
+
+def test_other_tools_spellings_of_tags_are_understood(parser):
+    assert parser.parse([("Dogs", "nns"), ("bark", "VVP"), (".", "SENT")]).tags == ["NNS", "VBP", "."]

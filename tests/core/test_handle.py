@@ -1,17 +1,21 @@
 import copy
 import gc
 import hashlib
+import os
 import pickle
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import torch
 
 import mxtorch
 from mxtorch import MxtorchError, api
 from mxtorch.core import handle
 from mxtorch.core.parse import Analysis
+from mxtorch.parsers import SYSTEMS, SystemType
+from mxtorch.runtime.devices import choose_device
 from mxtorch.runtime.storage import ModelState
 
 SENTENCE = "The dog chased the cat."
@@ -68,8 +72,8 @@ class Labelling:
 
 
 def test_any_system_pickles_through_what_it_stores(train_trees, elsewhere, monkeypatch):
-    entry = api._Entry(lambda *_: None, lambda _: Labelling("X"), lambda each, _: Labelling(each.description["label"]))
-    monkeypatch.setitem(api.SYSTEMS, "labelling", entry)
+    entry = SystemType(lambda *_: None, lambda _: Labelling("X"), lambda each, _: Labelling(each.description["label"]))
+    monkeypatch.setitem(SYSTEMS, "labelling", entry)
     pickled = pickle.dumps(mxtorch.train({"system": "labelling"}, train_trees))
     assert str(elsewhere(pickled).parse("a")) == "(TOP (X (NN a)))"
 
@@ -138,3 +142,46 @@ def test_threads_share_a_parser_from_its_first_use(parser, model, dev_trees):
         sys.setswitchinterval(interval)
     assert found == [parse(parser, start) for start in range(8)]
     assert gc.isenabled()
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """A machine with a GPU, on which models really stay on the CPU. `fork()` makes this process like a forked one."""
+
+    class Machine:
+        def __init__(self):
+            self.opened = []
+
+        def choose(self, device):
+            self.opened.append(choose_device(device).type)
+            return torch.device("cpu")
+
+        def fork(self):
+            monkeypatch.setattr(os, "getpid", lambda: -1)
+            monkeypatch.setattr(torch.cuda, "_is_in_bad_fork", lambda: True)
+
+    machine = Machine()
+    monkeypatch.setattr(handle, "_alive", type(handle._alive)())
+    monkeypatch.setattr(handle, "_process", os.getpid())
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(api, "choose_device", machine.choose)
+    return machine
+
+
+@pytest.mark.parametrize("arrives", [lambda parser: parser, lambda parser: pickle.loads(pickle.dumps(parser))])
+@pytest.mark.parametrize(("device", "opened"), [(None, ["cuda", "cpu"]), ("cpu", ["cpu"])])
+def test_a_fork_shares_its_parents_model_unless_that_is_on_a_gpu(gpu, model, arrives, device, opened):
+    parser = mxtorch.load(model, device=device)
+    expected = str(parser.parse(SENTENCE))
+    gpu.fork()
+    assert [str(arrives(parser).parse(SENTENCE)) for _ in range(2)] == [expected] * 2
+    assert gpu.opened == opened
+
+
+def test_a_fork_that_cannot_reach_its_model_says_to_spawn(gpu, model, parser):
+    named, trained = mxtorch.load(model, device="cuda"), mxtorch.Parser(handle.Handle(parser._system, api._reopen))
+    gpu.fork()
+    for each in (named, trained):
+        with pytest.raises(MxtorchError, match="spawn"):
+            each.parse(SENTENCE)

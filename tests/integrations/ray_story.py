@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mxtorch.integrations.ray import BatchParser, portable
-from mxtorch.integrations.ray.session import session
+from mxtorch.integrations.ray.session import autoscaling_limits, session
 
 PIPE = Path("corpus/last.jsonl").absolute()
 ROWS = [{"id": number, "text": f"The dog saw {number} cats."} for number in range(30)]
@@ -108,6 +108,15 @@ def map_batches(ray, parser):
     return sorted(dataset.take_all(), key=lambda row: row["id"])
 
 
+def read_the_limits_of_an_autoscaler(ray):
+    from ray.core.generated.autoscaler_pb2 import ClusterConfig, NodeGroupConfig
+
+    assert autoscaling_limits(ray) is None
+    config = ClusterConfig(node_group_configs=[NodeGroupConfig(resources={"CPU": 8}, max_count=3)])
+    ray._private.worker.global_worker.gcs_client.report_cluster_config(config.SerializeToString())
+    assert autoscaling_limits(ray) == {"CPU": 24}
+
+
 def main():
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
     PIPE.parent.mkdir()
@@ -121,6 +130,7 @@ def main():
         resume_on_a_cluster_and_kill_an_actor(ray)
         assert pq.read_table("out").drop_columns(["source_file", "source_row"]).to_pylist() == expected
         assert map_batches(ray, parser) == expected
+        read_the_limits_of_an_autoscaler(ray)
     print("The end")
 
 

@@ -2,9 +2,11 @@ import copy
 import os
 import sys
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import torch
 from torch.utils.data import DataLoader
 
 import mxtorch
@@ -84,6 +86,38 @@ def test_a_stream_declares_its_features_and_is_lazy(parser, dataset, declared):
     assert list(parsed.take(12)) == whole.to_list()
 
 
+@pytest.mark.parametrize(
+    "value",
+    [
+        lambda n: np.full((2, 3), n),
+        lambda n: n if n % 2 else "even",
+        lambda n: [n] * (n > 5),
+        lambda n: n if n > 5 else None,
+    ],
+    ids=["a matrix", "mixed types", "empty lists at first", "nulls at first"],
+)
+def test_a_stream_without_features_keeps_whatever_its_other_columns_hold(parser, expected, value):
+    def rows():
+        yield from ({"text": text, "other": value(number)} for number, text in enumerate(TEXTS))
+
+    parsed = list(parse_dataset(datasets.IterableDataset.from_generator(rows), model=parser, batch_size=5))
+    assert [row["tree"] for row in parsed] == expected
+    assert [repr(row["other"]) for row in parsed] == [repr(row["other"]) for row in rows()]
+
+
+def test_a_bad_cell_of_a_stream_is_named_by_its_row(parser):
+    def rows():
+        yield from ({"text": cell} for cell in ["It rained.", np.array(["It", "rained"]), np.zeros((2, 2))])
+
+    stream = datasets.IterableDataset.from_generator(rows)
+    with pytest.raises(MxtorchError, match="row 3: "):
+        list(parse_dataset(stream, model=parser))
+    with pytest.raises(MxtorchError, match="no column 'txt'"):
+        parse_dataset(stream, "txt", model=parser)
+    parsed = parse_dataset(stream, model=parser, skip_errors=True)
+    assert [row["tokens"] for row in parsed] == [["It", "rained", "."], ["It", "rained"], None]
+
+
 def test_a_stream_of_files(parser, dataset, tmp_path):
     dataset.to_json(tmp_path / "in.jsonl")
     stream = datasets.load_dataset("json", data_files=str(tmp_path / "in.jsonl"), streaming=True, cache_dir=tmp_path)
@@ -118,6 +152,21 @@ def test_forked_processes_take_a_device_each(parser, dataset, expected, monkeypa
     notes = {path.stem: int(path.read_text()) for path in tmp_path.glob("*.device")}
     assert notes.keys() == {"first", "second"}
     assert os.getpid() not in notes.values()
+
+
+@forks
+@pytest.mark.parametrize("arguments", [{"num_proc": 2}, {"devices": ["cuda:0", "cuda:1"]}])
+def test_the_parent_of_forked_processes_leaves_cuda_alone(model, dataset, expected, monkeypatch, arguments):
+    parent, on = os.getpid(), Handle.on
+
+    def is_available():
+        assert os.getpid() != parent or os.environ.get("PYTORCH_NVML_BASED_CUDA_CHECK") == "1", "this starts CUDA"
+        return True
+
+    monkeypatch.setattr(torch.cuda, "is_available", is_available)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(Handle, "on", lambda handle, device: on(handle, "cpu"))
+    assert parse_dataset(dataset, model=model, **arguments)["tree"][:] == expected
 
 
 def test_a_spawned_process_gives_the_same_rows_and_hash(model, dataset, expected, monkeypatch):
@@ -166,6 +215,8 @@ def test_a_data_loaders_workers_parse_a_stream(parser, dataset, expected):
         ({"input": "token"}, "did you mean 'tokens'"),
         ({"nbest": "2"}, "nbest is '2'"),
         ({"batch_size": 0}, "batch_size is 0"),
+        ({"num_proc": "2"}, "num_proc is '2'"),
+        ({"devices": 2}, "a list of names"),
         ({"devices": ["cuda:99"]}, "is absent"),
         ({"dataset": TEXTS}, "parse_many"),
         ({"dataset": datasets.Dataset.from_dict({"text": [], "tags": []})}, "'tags' has the name of a result.*prefix="),

@@ -10,12 +10,13 @@ from contextlib import ExitStack
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import torch
 
 from mxtorch import MxtorchError
 from mxtorch.integrations.ray import BatchParser, job, portable
 from mxtorch.integrations.ray.actor import ShardParser
 from mxtorch.integrations.ray.shards import Output, find_shards
-from mxtorch.io.inputs import Reading
+from mxtorch.io.inputs import ReadOptions
 from mxtorch.pipeline.cells import Request
 
 RUN = job._run
@@ -141,7 +142,7 @@ def test_without_ray_the_extra_is_named(parse, corpus, monkeypatch):
 
 def test_an_actor_never_writes_to_a_folder_of_its_own_machine(tmp_path):
     with pytest.raises(MxtorchError, match="an actor cannot see this folder"):
-        ShardParser("cpu", Reading(), Request(), Output(tmp_path / "unseen", {}))
+        ShardParser("cpu", ReadOptions(), Request(), Output(tmp_path / "unseen", {}))
 
 
 def test_a_shard_is_not_tried_for_ever(corpus, tmp_path):
@@ -162,8 +163,42 @@ def test_a_shard_is_not_tried_for_ever(corpus, tmp_path):
         (job.Pool(device="cpu"), 2, (8, 0)),
     ],
 )
-def test_actors_share_what_there_is(pool, gpus, plan):
+def test_actors_share_what_there_is(pool, gpus, plan, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     assert pool.plan({"CPU": 8.0, "GPU": gpus}) == plan
+
+
+def test_a_gpu_that_torch_cannot_use_is_left_alone(monkeypatch):
+    """As on a Mac, or with a CPU build."""
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.backends.cuda, "is_built", lambda: False)
+    resources = {"CPU": 8.0, "GPU": 1.0}
+    assert job.Pool().plan(resources) == job.Pool("auto").plan(resources) == (8, 0)
+    assert job.Pool("auto", device="cuda").plan(resources) == (1, 1)
+    with pytest.raises(MxtorchError, match="no GPU that torch can use"):
+        job.Pool(device="cuda").plan(resources)
+
+
+@pytest.mark.parametrize(
+    ("options", "present", "limits", "plan"),
+    [
+        ({}, {}, {"CPU": 64}, (64, 0)),
+        ({}, {"CPU": 4}, {"CPU": 64}, (64, 0)),
+        ({}, {"CPU": 900}, {"CPU": sys.maxsize}, (900, 0)),
+        ({}, {}, {"CPU": sys.maxsize}, (job.MAX_GROWTH, 0)),
+        ({}, {}, None, (job.MAX_GROWTH, 0)),
+        ({}, {"CPU": 4}, None, (4, 0)),
+        ({}, {}, {"CPU": 64, "GPU": 4}, (4, 1)),
+        ({}, {"CPU": 4}, {"CPU": 64, "GPU": 4}, (64, 0)),
+        ({"device": "cuda"}, {"CPU": 4}, {"CPU": 64, "GPU": 4}, (4, 1)),
+        ({"device": "cuda", "actors": 8}, {}, {"CPU": 64, "GPU": 4}, (8, 0.5)),
+        ({"device": "cuda", "actors": 300}, {}, None, (300, 1)),
+        ({"actors": 3}, {}, {"CPU": 64}, (3, 0)),
+    ],
+)
+def test_an_autoscaling_cluster_is_asked_for_what_it_can_grow_to(options, present, limits, plan, monkeypatch):
+    monkeypatch.setattr(torch.backends.cuda, "is_built", lambda: True)
+    assert job.Pool("auto", **options).plan(present, limits) == plan
 
 
 def test_a_portable_parser_needs_no_folder(parser, model, tmp_path):

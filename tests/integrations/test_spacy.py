@@ -155,6 +155,52 @@ def test_a_saved_pipeline_holds_its_model(nlp, model, tmp_path):
     assert strings(pickle.loads(pickle.dumps(loaded.get_pipe("mxtorch")))(nlp.make_doc(TEXT))) == strings(nlp(TEXT))
 
 
+def test_a_pipelines_bytes_hold_its_model(nlp, parser, tmp_path):
+    restored = pipeline(tmp_path / "nowhere", "sentencizer").from_bytes(nlp.to_bytes())
+    component = restored.get_pipe("mxtorch")
+    assert strings(restored(TEXT)) == strings(nlp(TEXT))
+    assert strings(pickle.loads(pickle.dumps(component))(nlp.make_doc(TEXT))) == strings(nlp(TEXT))
+    assert component.to_bytes() == nlp.get_pipe("mxtorch").to_bytes()
+
+
+def test_bytes_without_a_model_leave_the_configured_one(nlp, model):
+    """Release 0.1 wrote such bytes."""
+    restored = pipeline(model, "sentencizer").from_bytes(nlp.to_bytes(exclude=["mxtorch"]))
+    assert strings(restored(TEXT)) == strings(nlp(TEXT))
+
+
+def test_bad_bytes_are_refused(nlp, model):
+    import srsly
+
+    whole = nlp.get_pipe("mxtorch").to_bytes()
+    for data in (b"", whole[:1000], srsly.msgpack_dumps([1]), srsly.msgpack_dumps({"../model.json": b"{}"})):
+        with pytest.raises(MxtorchError, match="not an mxtorch component"):
+            pipeline(model).get_pipe("mxtorch").from_bytes(data)
+
+
+@pytest.mark.parametrize("copy_user_data", [False, True])
+def test_a_sentence_as_a_document_keeps_its_parse(nlp, copy_user_data):
+    doc = nlp(TEXT + "Go")
+    parts = [sentence.as_doc(copy_user_data=copy_user_data) for sentence in doc.sents]
+    assert [each for part in parts for each in strings(part)] == strings(doc)
+    assert texts(parts[1][:]._.constituents) == texts(list(doc.sents)[1]._.constituents)
+    assert (
+        strings(doc[:].as_doc()[:].as_doc()) == strings(Doc.from_docs(parts, ensure_whitespace=False)) == strings(doc)
+    )
+    with pytest.raises(MxtorchError, match="not parsed"):
+        strings(doc[1:3].as_doc())
+
+
+@pytest.mark.filterwarnings("error")
+def test_noun_chunks_and_saving_are_as_without_the_component(nlp):
+    doc = nlp.make_doc("The dog barked.")
+    doc.noun_chunks_iterator = lambda part: [(0, 2, part.vocab.strings.add("NP"))]
+    assert texts(nlp(nlp(doc)).noun_chunks) == ["The dog"]
+    assert doc.to_bytes()
+    with pytest.raises(NotImplementedError, match="E894"):
+        list(nlp(Doc(spacy.Vocab(), ["Go"])).noun_chunks)
+
+
 def test_an_unpickled_component_brings_its_attributes(nlp):
     expected, pickled = strings(nlp(TEXT)), pickle.dumps(nlp.get_pipe("mxtorch"))
     spacy.tokens.Span.remove_extension("parse_string")

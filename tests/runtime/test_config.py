@@ -7,8 +7,8 @@ import pytest
 
 import mxtorch
 from mxtorch import MxtorchError
-from mxtorch.api import SYSTEMS
 from mxtorch.core.checkpoint import name_run
+from mxtorch.parsers import SYSTEMS
 from mxtorch.runtime.config import FORMER_KEYS, Section, bundled_configs, parse_override, read_config, validate
 
 

@@ -10,7 +10,20 @@ __all__ = ["BatchParser", "portable"]
 def portable(model: Model, *, device: str | None = None) -> Parser:
     """A parser that pickles with its model's bytes, for machines that cannot see the model's folder.
 
-    `device` is the one that it uses wherever it arrives: by default, the best that is there.
+    Args:
+        model: A bundled model's name, a model folder or a `Parser`.
+        device: The one that it uses wherever it arrives; by default, the best that is there.
+
+    Returns:
+        A parser of the same model.
+
+    Raises:
+        MxtorchError: The model cannot be loaded.
+
+    Example:
+        >>> import pickle
+        >>> pickle.loads(pickle.dumps(portable("english"))).parse("It rained.").tokens
+        ['It', 'rained', '.']
     """
     parser = model if isinstance(model, Parser) else load(model, device="cpu")
     return Parser(parser._handle.portable(device))

@@ -15,7 +15,7 @@ from mxtorch.errors import MxtorchError
 from mxtorch.integrations.batches import BatchParser
 from mxtorch.integrations.ray.shards import Output, Shard
 from mxtorch.io.chunks import Chunk
-from mxtorch.io.inputs import Reading, read_file
+from mxtorch.io.inputs import ReadOptions, read_file
 from mxtorch.io.passages import split_passages
 from mxtorch.io.tables.parquet import as_table
 from mxtorch.pipeline.cells import Request
@@ -32,13 +32,13 @@ class _Consumer(NamedTuple):
 class ShardParser(BatchParser):
     """Takes a table of `Shard`s, puts each one's results in `output`, and gives a report on each."""
 
-    def __init__(self, device: str, reading: Reading, request: Request, output: Output) -> None:
+    def __init__(self, device: str | None, read_options: ReadOptions, request: Request, output: Output) -> None:
         torch.set_num_threads(1)
         if not output.model.is_dir():
             raise MxtorchError(f"{output.folder}: an actor cannot see this folder; use one that all machines mount")
         parser = load(output.model, device=device)
         super().__init__(model=parser, **request._asdict())
-        self._reading, self._output = reading._replace(size=self._task_size()), output
+        self._read_options, self._output = read_options._replace(size=self._task_size()), output
         parser.parse(["."])  # readies the kernels, so that Ray gives no shard to an actor that is still starting
 
     def __call__(self, batch: pa.Table) -> pa.Table:
@@ -59,7 +59,7 @@ class ShardParser(BatchParser):
         with _warnings() as report["warnings"]:
             try:
                 with self._output.writer(shard) as write:
-                    read_file(shard.path, self._reading, _Consumer(take))
+                    read_file(shard.path, self._read_options, _Consumer(take))
             except MxtorchError as error:
                 report["failure"] = str(error)
             except OSError as error:

@@ -37,6 +37,13 @@ def session(address: str | None, cpus: int) -> Iterator[Any]:
             ray.shutdown()
 
 
+def autoscaling_limits(ray: Any) -> dict[str, float] | None:
+    """The most of each resource that the cluster may grow to. None if it is fixed, or its autoscaler does not tell."""
+    # Ray has no public way to ask, so a later release may lack this one.
+    ask = getattr(ray._private.state.state, "get_max_resources_from_cluster_config", None)
+    return ask() if ask else None
+
+
 def _join(ray: Any, address: str) -> None:
     if "://" in address or address == "local":
         raise MxtorchError(f"--ray-address {address}: run this on a machine of the cluster, with HOST:PORT or auto")

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 from spacy.tokens import Doc, Span, SpanGroup, Token
 
 from mxtorch.errors import MxtorchError
-from mxtorch.integrations.spacy.storage import PHRASES, TAGS, read
+from mxtorch.integrations.spacy.storage import PHRASES, read, require_parses
 from mxtorch.trees.constituents import Constituent
 from mxtorch.trees.tree import Tree
 
@@ -40,7 +40,17 @@ _indexes: WeakKeyDictionary[Doc, _Index] = WeakKeyDictionary()
 
 
 def register_attributes() -> None:
-    """Add the attributes to `Span` and `Token`, in place of any with the same names. Adding the component does this."""
+    """Add the attributes to `Span` and `Token`, in place of any with the same names.
+
+    They are `labels`, `parse_string` and `parent`; and, for a span, `children` and `constituents`. Adding the component
+    does this, so only a program that reads stored documents needs to.
+
+    Example:
+        >>> from spacy.tokens import Span
+        >>> register_attributes()
+        >>> Span.has_extension("parse_string")
+        True
+    """
     for getter in (labels, parse_string, parent):
         Token.set_extension(getter.__name__, getter=getter, force=True)
     for span_getter in (labels, parse_string, parent, children, constituents):
@@ -91,8 +101,7 @@ def _find(part: Span | Token) -> _Chain | None:
 
 
 def _chains(doc: Doc) -> dict[_Extent, _Chain]:
-    if PHRASES not in doc.spans or TAGS not in doc.spans:
-        raise MxtorchError('this document is not parsed; run it through a pipeline with nlp.add_pipe("mxtorch")')
+    require_parses(doc)
     index = _indexes.get(doc)
     if index is None or index.source is not doc.spans[PHRASES] or index.length != len(doc):
         chains = dict(pair for sentence in read(doc) for pair in _sentence_chains(*sentence))

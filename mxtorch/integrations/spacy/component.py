@@ -1,12 +1,15 @@
 """The pipeline component, which parses the sentences of many documents together."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from multiprocessing import parent_process
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+import srsly
 from spacy.language import Language
 from spacy.pipeline import Pipe, Sentencizer
 from spacy.tokens import Doc, Span
@@ -15,13 +18,20 @@ from spacy.util import minibatch
 import mxtorch
 from mxtorch.errors import MxtorchError
 from mxtorch.integrations.spacy.attributes import register_attributes
-from mxtorch.integrations.spacy.storage import store, words_of
+from mxtorch.integrations.spacy.storage import SentenceParse, store, words_of
+from mxtorch.text.sentence import Sentence
 
 if TYPE_CHECKING:
     from mxtorch.core.parser import Parser
 
+_FILE_NAME = re.compile(r"[\w-]+\.(json|safetensors)")
+
 
 class Component(Pipe):
+    """Parses spaCy's tokens and sentences. `make_component` describes its settings."""
+
+    _portable = False  # whether its model came as bytes, and so lies in no folder
+
     def __init__(self, name: str, model: str, device: str | None, search: str, beam: int | None) -> None:
         self.name = name
         self._model, self._device, self._search, self._beam = model, device, search, beam
@@ -53,7 +63,8 @@ class Component(Pipe):
             torch.set_num_threads(1)
         sentences = [_sentences(doc) for doc in docs]
         tokens = ([word.text for word in words_of(sentence)] for each in sentences for sentence in each)
-        parses = self._parser.parse_many(tokens, search=self._search, beam=self._beam)
+        found = self._parser.parse_many(map(Sentence, tokens), search=self._search, beam=self._beam)
+        parses = (SentenceParse(parse.tags, parse._analyses[0].brackets) for parse in found)
         for doc, each in zip(docs, sentences, strict=True):
             store(doc, zip(each, islice(parses, len(each)), strict=True))
 
@@ -62,13 +73,43 @@ class Component(Pipe):
         self._parser.save(path)
 
     def from_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> "Component":
-        self._model = str(Path(path).absolute())
+        self._model, self._portable = str(Path(path).absolute()), False
         self._parser = mxtorch.load(self._model, device=self._device)
         return self
 
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        """The files that `to_disk` writes, so that `nlp.to_bytes` holds the model too."""
+        with TemporaryDirectory() as folder:
+            self.to_disk(folder)
+            return srsly.msgpack_dumps({path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())})
+
+    def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> "Component":
+        with TemporaryDirectory() as folder:
+            for name, content in _unpack(data).items():
+                Path(folder, name).write_bytes(content)
+            handle = mxtorch.load(folder, device="cpu")._handle.portable(self._device)
+        self._parser, self._portable = mxtorch.Parser(handle), True
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
-        """Only the settings: another process registers the attributes and loads the model for itself."""
-        return Component, (self.name, self._model, self._device, self._search, self._beam)
+        """Another process registers the attributes for itself, and loads the model unless that came as bytes."""
+        state = {"_parser": self._parser, "_portable": True} if self._portable else None
+        return Component, (self.name, self._model, self._device, self._search, self._beam), state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+
+def _unpack(data: bytes) -> dict[str, bytes]:
+    try:
+        files = srsly.msgpack_loads(data)
+    except (ValueError, TypeError):
+        files = None
+    if not isinstance(files, dict) or not all(
+        _FILE_NAME.fullmatch(str(name)) and isinstance(content, bytes) for name, content in files.items()
+    ):
+        raise MxtorchError("these bytes are cut short or are not an mxtorch component; save it again with to_bytes")
+    return files
 
 
 def _sentences(doc: Doc) -> list[Span]:
@@ -85,4 +126,24 @@ def _sentences(doc: Doc) -> list[Span]:
 def make_component(
     nlp: Language, name: str, model: str, device: str | None, search: str, beam: int | None
 ) -> Component:
+    """The factory that `nlp.add_pipe("mxtorch", config={...})` calls. spaCy finds it with no import.
+
+    Args:
+        nlp: The pipeline, which spaCy supplies.
+        name: The component's name in it, which spaCy supplies.
+        model: A bundled model's name, or a model folder. It is loaded when the first document arrives.
+        device: Such as "cpu" or "cuda"; by default, the best available.
+        search: The name of one of the model's search presets.
+        beam: The width of the beam, in place of the preset's.
+
+    Returns:
+        The component, which gives spans and tokens the attributes of `register_attributes`.
+
+    Example:
+        >>> import spacy
+        >>> nlp = spacy.blank("en")
+        >>> _ = nlp.add_pipe("mxtorch", config={"search": "fast"})
+        >>> [sentence._.labels for sentence in nlp("The dog barked. The cat slept.").sents]
+        [('S',), ('S',)]
+    """
     return Component(name, model, device, search, beam)
