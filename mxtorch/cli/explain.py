@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from mxtorch.core.parser import Parser
     from mxtorch.diagnostics.explain import derivation_lines, explain, gold_lines, record
     from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
-    from mxtorch.parsers.reference.model import Model
+    from mxtorch.parsers.reference.model import ReferenceModel
 
     use_threads(args)
     system = open_system(args.model, args.device)
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     _check_length(len(found.tokens))
     if found.fallback:
         raise MxtorchError("the search found no derivation of this sentence to explain; try --search paper")
-    model = Model(system, args.search)
+    model = ReferenceModel(system, args.search)
     parse = explain(model, found.tree)
     gold = explain(model, gold_tree, rival=parse) if gold_tree else None
     if args.json:

@@ -18,8 +18,9 @@ from mxtorch.maxent.layer import MaxentLayer
 from mxtorch.parsers.ratnaparkhi.config import SearchSettings
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.oracle import rebuild
-from mxtorch.parsers.reference.model import Model
-from mxtorch.parsers.reference.search import Scorer, search
+from mxtorch.parsers.reference.model import ReferenceModel
+from mxtorch.parsers.reference.search import LogProbsFn, search
+from mxtorch.text.sentence import Sentence
 
 TOLERANCE = 1e-3
 """For the log-probability of a parse, which is a float32 sum of a hundred terms or so."""
@@ -31,11 +32,6 @@ Ranking = list[tuple[str, float]]
 """Trees in brackets with their log-probabilities, best first."""
 
 
-class Sentence(NamedTuple):
-    words: Sequence[str]
-    tags: Sequence[str] | None = None  # if they are given
-
-
 class Agreement(NamedTuple):
     parses: int  # how many agreed
     log_prob: float  # the largest difference among them
@@ -45,13 +41,15 @@ class Agreement(NamedTuple):
 
 def compare_search(parser: RatnaparkhiParser, sentences: Sequence[Sentence], preset: str, nbest: int) -> Agreement:
     """Parse `sentences` in one batch on the tensor path, and one by one in plain Python."""
-    model, settings = Model(parser, preset), parser.settings.search[preset]
+    model, settings = ReferenceModel(parser, preset), parser.settings.search[preset]
     parses = near_ties = 0
     differences: list[float] = []
     for sentence, fast in zip(sentences, tensor_rankings(parser, sentences, preset, nbest), strict=True):
-        slow = plain_ranking(model, sentence, settings, nbest)
+        slow = reference_ranking(model, sentence, settings, nbest)
         if difference(fast, slow) > TOLERANCE:
-            shaken = (plain_ranking(model, sentence, settings, nbest, _shaken(model, seed)) for seed in range(_SHAKES))
+            shaken = (
+                reference_ranking(model, sentence, settings, nbest, _shaken(model, seed)) for seed in range(_SHAKES)
+            )
             alike = next((each for each in shaken if dict(each).keys() == dict(fast).keys()), None)
             if alike is None or difference(fast, alike) > TOLERANCE:
                 return Agreement(parses, largest(differences), near_ties, _first_mismatch(fast, slow))
@@ -62,20 +60,19 @@ def compare_search(parser: RatnaparkhiParser, sentences: Sequence[Sentence], pre
 
 
 def tensor_rankings(parser: RatnaparkhiParser, sentences: Sequence[Sentence], preset: str, nbest: int) -> list[Ranking]:
-    words, tags = zip(*sentences, strict=True)
     return [
         [(str(each.tree), math.nan if each.log_prob is None else each.log_prob) for each in parse.nbest]
-        for parse in Parser(parser).parse_many(words, tags=tags, search=preset, nbest=nbest)
+        for parse in Parser(parser).parse_many(sentences, search=preset, nbest=nbest)
     ]
 
 
-def plain_ranking(
-    model: Model, sentence: Sentence, settings: SearchSettings, nbest: int, scorer: Scorer | None = None
+def reference_ranking(
+    model: ReferenceModel, sentence: Sentence, settings: SearchSettings, nbest: int, scorer: LogProbsFn | None = None
 ) -> Ranking:
     """Another `scorer` may guide the search, but the scores that come back are the model's."""
-    first = model.start(sentence.words, [[tag] for tag in sentence.tags] if sentence.tags else None)
+    first = model.start(sentence.tokens, [[tag] for tag in sentence.tags] if sentence.tags else None)
     return [
-        (str(rebuild(sentence.words, derivation)), model.score(first, derivation) if scorer else score)
+        (str(rebuild(sentence.tokens, derivation)), model.score(first, derivation) if scorer else score)
         for score, derivation in search(first, scorer or model.log_probs, settings, nbest)
     ]
 
@@ -104,7 +101,7 @@ def untie(parser: RatnaparkhiParser) -> None:
         parser.set_layer(name, noisy)
 
 
-def _shaken(model: Model, seed: int) -> Scorer:
+def _shaken(model: ReferenceModel, seed: int) -> LogProbsFn:
     noise = random.Random(seed)
     return lambda state: {action: each + noise.gauss(0, _SHAKE) for action, each in model.log_probs(state).items()}
 

@@ -1,6 +1,6 @@
 """Replays a derivation, and splits the log-odds of each action against its runner-up among the predicates.
 
-An explanation as lines to read, or as JSON.
+`explain` gives the steps. `derivation_lines` and `gold_lines` write them as text, and `record` as JSON.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from mxtorch.diagnostics.wording import describe
 from mxtorch.parsers.ratnaparkhi.oracle import derive
-from mxtorch.parsers.reference.model import Model
+from mxtorch.parsers.reference.model import ReferenceModel
 from mxtorch.parsers.reference.states import BuildState, ChunkState, State, TagState
 from mxtorch.trees.tree import Tree
 
@@ -45,7 +45,7 @@ class Explanation(NamedTuple):
         return sum(step.log_prob for step in self.steps)
 
 
-def explain(model: Model, tree: Tree, rival: Explanation | None = None) -> Explanation:
+def explain(model: ReferenceModel, tree: Tree, rival: Explanation | None = None) -> Explanation:
     """The derivation of `tree`. Where it first parts from a `rival` derivation, the runner-up is the rival's action."""
     return Explanation(tree, list(_steps(model, tree, [step.action for step in rival.steps] if rival else [])))
 
@@ -56,7 +56,7 @@ def parting(one: Explanation, other: Explanation) -> int | None:
     return next((mine.number for mine, theirs in pairs if mine.action != theirs.action), None)
 
 
-def contributions(model: Model, state: State, action: str, runner_up: str) -> list[Contribution]:
+def contributions(model: ReferenceModel, state: State, action: str, runner_up: str) -> list[Contribution]:
     weights, columns = model.weights[state.procedure], model.grammar.actions[state.procedure]
     mine, theirs = columns.index(action), columns.index(runner_up)
     found = [
@@ -70,7 +70,7 @@ def contributions(model: Model, state: State, action: str, runner_up: str) -> li
     return sorted(found, key=lambda each: -abs(each.weight))
 
 
-def _steps(model: Model, tree: Tree, rivals: Sequence[str]) -> Iterator[Step]:
+def _steps(model: ReferenceModel, tree: Tree, rivals: Sequence[str]) -> Iterator[Step]:
     derivation = derive(tree)
     state: State | None = model.start(tree.tokens)
     for place, action in enumerate((*derivation.tags, *derivation.chunks, *derivation.steps)):
@@ -86,7 +86,7 @@ def _steps(model: Model, tree: Tree, rivals: Sequence[str]) -> Iterator[Step]:
         state = state.after(action)
 
 
-def _step(model: Model, state: State, number: int, action: str, rival: str | None) -> Step:
+def _step(model: ReferenceModel, state: State, number: int, action: str, rival: str | None) -> Step:
     others = model.log_probs(state)
     log_prob = others.pop(action, -math.inf)
     runner_up = rival if rival in others else max(others, key=others.__getitem__, default=None)

@@ -10,14 +10,15 @@ import torch
 
 from mxtorch.core.system import TrainJob
 from mxtorch.diagnostics.compare_gis import TensorSample, compare_gis
-from mxtorch.diagnostics.compare_search import Sentence, compare_search, untie
+from mxtorch.diagnostics.compare_search import compare_search, untie
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.oracle import derive
 from mxtorch.parsers.ratnaparkhi.train import train
 from mxtorch.parsers.reference.gis import Event
-from mxtorch.parsers.reference.model import Model, decisions
+from mxtorch.parsers.reference.model import ReferenceModel, decisions
+from mxtorch.text.sentence import Sentence
 from mxtorch.trees.tree import Tree
 
 GIS_TOLERANCE = 1e-4
@@ -48,7 +49,7 @@ def verify(settings: RatnaparkhiSettings, trees: Sequence[Tree], size: int, devi
     yield from _check_search(parser, parsed)
 
 
-def training_events(model: Model, trees: Sequence[Tree]) -> Iterator[tuple[str, Event]]:
+def training_events(model: ReferenceModel, trees: Sequence[Tree]) -> Iterator[tuple[str, Event]]:
     """Each decision in `trees` that had a choice, with its procedure. TAG learns against all tags."""
     for tree in trees:
         first = model.start(tree.tokens, [model.grammar.tags] * len(tree.tokens))
@@ -66,7 +67,7 @@ def _small_model(settings: RatnaparkhiSettings, trees: Sequence[Tree], device: t
 
 def _check_gis(parser: RatnaparkhiParser, trees: Sequence[Tree]) -> Iterator[Check]:
     samples: dict[str, list[Event]] = {name: [] for name in PROCEDURES}
-    for procedure, event in training_events(Model(parser), trees):
+    for procedure, event in training_events(ReferenceModel(parser), trees):
         samples[procedure].append(event)
         if min(map(len, samples.values())) >= _EVENTS:
             break

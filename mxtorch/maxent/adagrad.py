@@ -26,16 +26,16 @@ class AdaGrad:
         layer: MaxentLayer,
         events: Events | Sample,
         *,
-        rate: float = 0.1,
-        batch: int = 512,
+        lr: float = 0.1,
+        batch_size: int = 512,
         variance: float | None = None,
         average: bool = False,
         seed: int = 0,
     ) -> None:
-        self.layer, self.rate, self.average, self.seed = layer, rate, average, seed
+        self.layer, self.lr, self.average, self.seed = layer, lr, average, seed
         self.epoch = 0
         sample = Sample.of(events)
-        self.blocks = sample.shuffled_blocks(batch, self._shuffle(sample.size).to(layer.features.device))
+        self.blocks = sample.shuffled_blocks(batch_size, self._shuffle(sample.size).to(layer.features.device))
         # The sum of squared gradients starts at 1. For a pair that is no feature it is infinite, so its steps are zero.
         self.squares = layer.mask().reciprocal_()
         self.mean = layer.feature_weights()
@@ -84,8 +84,8 @@ class AdaGrad:
         if self.decay is not None:
             gradient.addcmul_(weights, self.decay.index_select(0, rows))
         squares = self.squares.index_select(0, rows).addcmul_(gradient, gradient)
-        _put_rows(self.squares, rows, squares)
-        _put_rows(self.layer.weight.data, rows, weights.addcmul_(gradient, squares.rsqrt_(), value=-self.rate))
+        self.squares.index_copy_(0, rows, squares)
+        self.layer.weight.data.index_copy_(0, rows, weights.addcmul_(gradient, squares.rsqrt_(), value=-self.lr))
         return log_likelihood
 
     def _blocks_per_predicate(self) -> Tensor:
@@ -98,7 +98,3 @@ class AdaGrad:
         """A permutation that depends on the seed and the epoch alone, so that a resumed run draws the same."""
         generator = torch.Generator().manual_seed(self.seed * 100_003 + self.epoch)
         return torch.randperm(count, generator=generator, device="cpu")
-
-
-def _put_rows(table: Tensor, rows: Tensor, values: Tensor) -> None:
-    table.index_copy_(0, rows, values)

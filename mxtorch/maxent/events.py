@@ -1,6 +1,7 @@
 """The training sample: each event is an action, and the predicates that were true when it was taken.
 
-A training sample of any size: its events come in parts, lie in a `SpillStore`, and may be spread over several ranks.
+`Events` are some of them in memory, and a `Block` is some of them indexed for an optimizer. A `Sample` can have any
+size: its events come in parts, lie in a `SpillStore`, and may be spread over several ranks.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ class PredicateIndex(nn.Module):
 
     The hash is the hash-and-displace kind. A key's low bits choose a bucket, and each bucket has a multiplier that
     sends its keys to slots of their own. The slot holds key + row, so one read both checks the key and finds the row:
-    for a stranger, the difference is far out of range. That needs keys that are hashes, spread over all 64 bits.
+    for an unknown key, the difference is far out of range. That needs keys that are hashes, spread over all 64 bits.
 
     >>> index = PredicateIndex(torch.tensor([7 << 50, -3 << 40]))
     >>> index(torch.tensor([-3 << 40, 7 << 50])).tolist(), index.knows(index(torch.tensor([5 << 45]))).tolist()

@@ -5,7 +5,7 @@ from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.parsers.ratnaparkhi.oracle import derive
 from mxtorch.parsers.ratnaparkhi.state import BY_KIND, LINKS, PRIVATE
 from mxtorch.parsers.ratnaparkhi.templates import SHORTHANDS, STATES, Atom, read_templates
-from mxtorch.parsers.reference.model import Model, decisions
+from mxtorch.parsers.reference.model import ReferenceModel, decisions
 from mxtorch.parsers.reference.values import Shape
 from mxtorch.treebanks.reader import parse_tree
 
@@ -14,7 +14,7 @@ TREE = parse_tree("(S (NP (PRP I)) (VP (VBD saw) (NP (DT the) (NN man)) (PP (IN 
 
 @pytest.fixture(scope="module")
 def reference(parser):
-    return Model(parser._system)
+    return ReferenceModel(parser._system)
 
 
 @pytest.fixture(scope="module")

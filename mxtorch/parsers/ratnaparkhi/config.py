@@ -1,4 +1,4 @@
-"""The keys of a config for this parser. docs/configs.md explains each."""
+"""The keys of a config for this parser. docs/configuration.md explains each."""
 
 from typing import Annotated, Literal
 

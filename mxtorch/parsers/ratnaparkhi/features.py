@@ -1,6 +1,9 @@
-"""From hypotheses to the keys of their true predicates, for all templates at once.
+"""From hypotheses to the probabilities of their actions, for all templates at once.
 
-From hypotheses to the probabilities of their actions.
+Atoms         state -> the values that templates look at
+Predicates    those values -> the key of each template's true predicate
+SparseLayer   keys -> logits, by an embedding bag
+Scorer        logits and the mask of legal actions -> log-probabilities
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -119,7 +122,7 @@ LogitsFn = Callable[[Tensor, Tensor, Tensor], Tensor]
 
 @dataclass(frozen=True)
 class SparseLayer:
-    """The evidence of one procedure's contextual predicates."""
+    """The `LogitsFn` of one procedure's contextual predicates."""
 
     predicates: Predicates
     layer: MaxentLayer
@@ -132,10 +135,10 @@ class SparseLayer:
 class Scorer(NamedTuple):
     """Gives the log-probabilities [H, A] of a procedure's actions in a state; minus infinity for the illegal ones."""
 
-    evidence: Mapping[str, Sequence[LogitsFn]]  # by procedure
+    logits: Mapping[str, Sequence[LogitsFn]]  # by procedure
 
     def __call__(self, procedure: Procedure, state: Tensor) -> Tensor:
         logits = procedure.mask(state)
-        for add in self.evidence[procedure.name]:
+        for add in self.logits[procedure.name]:
             logits = add(procedure.arena.cells, state, logits)
         return logits.log_softmax(1)

@@ -1,6 +1,7 @@
-"""What a treebank fixes for the parser: its tags, labels and actions, and their numbers.
+"""What a treebank fixes for the parser: its tags, labels and actions.
 
-The grammar as look-up tables on the device: what actions mean, which are legal, and which child is the head.
+`Grammar` names and numbers them. `Tables` holds them on the device as look-up tables: what each action means, which
+actions are legal, and which child is the head.
 """
 
 from __future__ import annotations

@@ -71,14 +71,14 @@ class RatnaparkhiParser(nn.Module):
         self, sentences: Sentences, tags: Sequence[Sequence[str] | None], options: Options
     ) -> list[list[Analysis]]:
         arena, words = Arena(self.device), self._encode(sentences, tags)
-        built = run_passes(arena, self.tables, words, self._driver(words, options))
+        built = run_passes(arena, self.tables, words, self._decoder(words, options))
         return read_analyses(arena, self.grammar, built)
 
     @torch.inference_mode()
     def tag_distributions(self, sentences: Sentences, options: Options) -> list[Tensor]:
         """The tagger alone: for each sentence, [words, tags] probabilities, summed over its K best tag sequences."""
         words = self._encode(sentences, [None] * len(sentences))
-        tagged = run_tagger(Arena(self.device), words, self._driver(words, options))
+        tagged = run_tagger(Arena(self.device), words, self._decoder(words, options))
         best = tagged.score.new_zeros(len(sentences))
         best.scatter_reduce_(0, tagged.sentence, tagged.score, "amax", include_self=False)
         starts, sequence = words.lengths.cumsum(0) - words.lengths, tagged.steps.owner
@@ -124,21 +124,21 @@ class RatnaparkhiParser(nn.Module):
             parser.set_layer(name, MaxentLayer.unpack(stored.tensors[name], len(grammar.actions[name])))
         return parser
 
-    def _driver(self, words: Words, options: Options) -> Decoder:
+    def _decoder(self, words: Words, options: Options) -> Decoder:
         settings = self.search_settings(options)
         # In training the predicates are scored before there is a network.
         sources, choose = self._step_functions(words, sparse=settings.predicates or not self.context)
         scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
 
-        def drive(procedures: Sequence[Procedure], start: Beam) -> Derivations:
+        def decode(procedures: Sequence[Procedure], start: Beam) -> Derivations:
             # The K best of the first two passes enter the next.
-            wanted = options.nbest if procedures[0].name == "build" else settings.beam
-            return search(procedures, start, scorer, choose, settings, wanted)
+            nbest = options.nbest if procedures[0].name == "build" else settings.beam
+            return search(procedures, start, scorer, choose, settings, nbest)
 
-        return drive
+        return decode
 
     def _step_functions(self, words: Words, sparse: bool) -> tuple[list[Mapping[str, LogitsFn]], Select]:
-        """The evidence of the predicates, if `sparse`, and of any network; and `select`. A CPU gets them compiled."""
+        """The logits of the predicates, if `sparse`, and of any network; and `select`. A CPU gets them compiled."""
         parts = {name: (self.predicates[name], self.layers[name]) for name in PROCEDURES}
         sources: list[Mapping[str, LogitsFn]] = []
         if not self.compiled or self.device.type != "cpu":

@@ -87,7 +87,7 @@ def _optimizer(settings: RatnaparkhiSettings, index: PredicateIndex, sample: Sam
     if how.optimizer == "gis":
         return GIS(layer, sample, correction=how.correction, variance=how.variance)
     return AdaGrad(
-        layer, sample, rate=how.lr, batch=how.batch_size, variance=how.variance, average=how.average, seed=how.seed
+        layer, sample, lr=how.lr, batch_size=how.batch_size, variance=how.variance, average=how.average, seed=how.seed
     )
 
 

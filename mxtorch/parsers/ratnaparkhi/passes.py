@@ -1,8 +1,7 @@
 """The three passes over a batch of sentences. Parsing runs them with the search, and training with the gold actions.
 
-What stands between the passes: tags become leaves, and chunk tags become a forest.
-
-From complete derivations to tags and brackets on the host.
+After the first pass, tags become leaves. After the second, chunk tags become a forest. After the third, complete
+derivations become tags and brackets.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,24 +23,24 @@ Decoder = Callable[[Sequence[Procedure], Beam], Derivations]
 """Takes the hypotheses at the start of a pass to its end, by applying these procedures in turn."""
 
 
-def run_passes(arena: Arena, tables: Tables, words: Words, drive: Decoder) -> Derivations:
+def run_passes(arena: Arena, tables: Tables, words: Words, decode: Decoder) -> Derivations:
     """The derivations of the third pass. Those of each pass are the hypotheses with which the next one starts."""
-    tagged = run_tagger(arena, words, drive)
+    tagged = run_tagger(arena, words, decode)
     leaves = attach_tags(arena, tables, tagged)
-    chunked = drive([Chunk(arena, tables)], _start("chunk", tagged.sentence, tagged.score, leaves))
+    chunked = decode([Chunk(arena, tables)], _start("chunk", tagged.sentence, tagged.score, leaves))
     forests = detect_chunks(arena, tables, chunked)
     third: list[Procedure] = [Build(arena, tables), Check(arena, tables)]
-    return drive(third, _start("build", chunked.sentence, chunked.score, forests))
+    return decode(third, _start("build", chunked.sentence, chunked.score, forests))
 
 
-def run_tagger(arena: Arena, words: Words, drive: Decoder) -> Derivations:
+def run_tagger(arena: Arena, words: Words, decode: Decoder) -> Derivations:
     """The first pass alone."""
     sentences = Ragged.of(words.lengths)
     before, after = link(arena.next_addresses(Token, len(sentences.owner)), sentences)
     tokens = arena.append(words.tokens._replace(initial=(before == 0).int(), prev=before, next=after))
     sentence = torch.arange(len(words.lengths), device=tokens.device)
     score = torch.zeros_like(sentence, dtype=torch.float32)
-    return drive([Tag(arena, words.choices)], _start("tag", sentence, score, tokens[sentences.starts]))
+    return decode([Tag(arena, words.choices)], _start("tag", sentence, score, tokens[sentences.starts]))
 
 
 def _start(procedure: str, sentence: Tensor, score: Tensor, focus: Tensor) -> Beam:

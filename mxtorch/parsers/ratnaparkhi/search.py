@@ -1,4 +1,14 @@
-"""The top-K breadth-first search of the paper's Table 4, for all sentences of a batch at once."""
+"""The top-K breadth-first search of the paper's Table 4, for all sentences of a batch at once.
+
+    Table 4                              here
+    h_i, the derivations of length i     Beam
+    advance, with its threshold Q        the scorer, `select` and `advance`
+    extract, K times                     `select`
+    completed, and insert into C         `Completed.retire`
+    K, Q, M                              `settings.beam`, `settings.mass`, `nbest`
+
+`parsers/reference/search.py` is the same search for one sentence, and lists where both depart from the printed table.
+"""
 
 from __future__ import annotations
 
@@ -23,11 +33,24 @@ class Beam(NamedTuple):
 
     sentence: Tensor  # [H]
     score: Tensor  # [H] the log-probability of the derivation so far
-    state: Tensor  # [parts, H]
-    step: Tensor  # [H] the place in the trail of its last action
+    state: Tensor  # [parts, H] the fields of the procedure's state
+    step: Tensor  # [H] the place of its last action among the backpointers
+
+    @property
+    def focus(self) -> Tensor:
+        """[H]: the record that the next action is about, or 0 once the pass is complete. Every state begins with it."""
+        return self.state[0]
 
     def take(self, places: Tensor) -> Beam:
         return Beam(*(column.index_select(-1, places) for column in self))
+
+
+class Candidates(NamedTuple):
+    """Hypotheses with one more action each, ordered like a beam."""
+
+    parent: Tensor  # [C] a place in the beam
+    action: Tensor  # [C]
+    score: Tensor  # [C] the parent's, plus the log-probability of the action
 
 
 class Derivations(NamedTuple):
@@ -41,48 +64,61 @@ class Derivations(NamedTuple):
 
 
 Select = Callable[[Beam, Tensor, Tensor, SearchSettings], tuple[Tensor, Tensor, Tensor]]
-"""`select`, or its compiled twin."""
+"""`select`, or its kernel."""
 
 
 def search(
-    procedures: Sequence[Procedure], beam: Beam, scorer: Scorer, select: Select, settings: SearchSettings, wanted: int
+    procedures: Sequence[Procedure], beam: Beam, scorer: Scorer, select: Select, settings: SearchSettings, nbest: int
 ) -> Derivations:
-    """Apply `procedures` by turns until each sentence has its `wanted` best complete derivations, or runs out."""
-    trail, complete = Backpointers(), Complete(beam, wanted)
+    """Apply `procedures` by turns until each sentence has its `nbest` best complete derivations, or runs out."""
+    backpointers, completed = Backpointers(), Completed(beam, nbest)
     for length, procedure in enumerate(cycle(procedures), 1):
-        parent, action, score = select(beam, scorer(procedure, beam.state), complete.bar, settings)
-        state = beam.state.index_select(1, parent)
-        step = trail.extend(beam.step.index_select(0, parent), state[0], action)
-        beam = Beam(beam.sentence.index_select(0, parent), score, procedure.apply(state, action), step)
-        focus = beam.state[0]
-        if not focus.all():
-            complete.insert(beam.take((focus == 0).nonzero()[:, 0]), length)
-            beam = beam.take(focus.nonzero()[:, 0])
+        log_probs = scorer(procedure, beam.state)
+        candidates = Candidates(*select(beam, log_probs, completed.threshold, settings))
+        beam = advance(beam, candidates, procedure, backpointers)
+        beam = completed.retire(beam, length)
         if not len(beam.sentence):
             break
-    return complete.derivations(trail)
+    return completed.derivations(backpointers)
 
 
-def select(beam: Beam, log_probs: Tensor, bar: Tensor, settings: SearchSettings) -> tuple[Tensor, Tensor, Tensor]:
-    """The K best ways to advance each sentence, as the parent hypothesis, the action and the score of each.
+def select(beam: Beam, log_probs: Tensor, threshold: Tensor, settings: SearchSettings) -> Candidates:
+    """The K best ways to advance each sentence, given the `log_probs` [H, A] of each hypothesis's actions.
 
-    Nothing that scores under a sentence's `bar` [S] is worth advancing. Ties go to the earlier parent and action.
+    Nothing that scores under a sentence's `threshold` [S] is kept. Ties go to the earlier parent and action.
     """
     scores = log_probs + beam.score[:, None]  # [H, A]
+    actions = scores.shape[1]
     gap = 0.0 if settings.beam == 1 else settings.gap
     if gap is not None:
-        bar = bar.scatter_reduce(0, beam.sentence, scores.amax(1) - gap, "amax")
-    bar = bar.index_select(0, beam.sentence)
+        threshold = threshold.scatter_reduce(0, beam.sentence, scores.amax(1) - gap, "amax")
+    threshold = threshold.index_select(0, beam.sentence)
     if settings.mass < 1:
         # An action that Q keeps has at least an even share of the mass that Q leaves over.
-        bar = bar.maximum(beam.score + (math.log((1 - settings.mass) / scores.shape[1]) - 1))
-    parent, action = (scores >= bar[:, None]).nonzero().unbind(1)  # [C]
+        threshold = threshold.maximum(beam.score + (math.log((1 - settings.mass) / actions) - 1))
+    parent, action = torch.where(scores >= threshold[:, None])  # [C]
     if settings.mass < 1:
-        kept = (_mass_before(log_probs.index_select(0, parent).exp(), action) < settings.mass).nonzero()[:, 0]
+        kept = _places(_mass_before(log_probs.index_select(0, parent).exp(), action) < settings.mass)
         parent, action = parent.index_select(0, kept), action.index_select(0, kept)
-    score = scores.take(action.add(parent, alpha=scores.shape[1]))
+    score = scores.take(action.add(parent, alpha=actions))
     best = _top(beam.sentence.index_select(0, parent), score, settings.beam)
-    return parent.index_select(0, best), action.index_select(0, best).int(), score.index_select(0, best)
+    return Candidates(parent.index_select(0, best), action.index_select(0, best).int(), score.index_select(0, best))
+
+
+def advance(beam: Beam, candidates: Candidates, procedure: Procedure, backpointers: Backpointers) -> Beam:
+    """The next beam: each candidate's parent, once it has taken the candidate's action."""
+    parents = beam.take(candidates.parent)
+    return Beam(
+        sentence=parents.sentence,
+        score=candidates.score,
+        state=procedure.apply(parents.state, candidates.action),
+        step=backpointers.extend(parents.step, parents.focus, candidates.action),
+    )
+
+
+def _places(flags: Tensor) -> Tensor:
+    """Where `flags` [N] is not zero."""
+    return flags.nonzero().squeeze(1)
 
 
 def _mass_before(probabilities: Tensor, action: Tensor) -> Tensor:
@@ -128,31 +164,38 @@ class Backpointers:
         return focus[places], action[places]
 
 
-class Complete:
+class Completed:
     """The heap C of Table 4: each sentence's best complete derivations so far."""
 
-    def __init__(self, beam: Beam, wanted: int) -> None:
-        self.wanted = wanted
-        # A derivation only loses probability as it grows, so one below a sentence's `wanted`th best is hopeless.
-        self.bar = beam.score.new_full((int(beam.sentence[-1]) + 1,), _LOWEST)  # [S]
-        self._scores = beam.score.new_full((len(self.bar), wanted), _LOWEST)  # [S, wanted] best first
+    def __init__(self, beam: Beam, nbest: int) -> None:
+        self.nbest = nbest
+        # A derivation only loses probability as it grows, so one below a sentence's `nbest`th best is hopeless.
+        self.threshold = beam.score.new_full((int(beam.sentence[-1]) + 1,), _LOWEST)  # [S]
+        self._scores = beam.score.new_full((len(self.threshold), nbest), _LOWEST)  # [S, nbest] best first
         self._found: list[tuple[Tensor, ...]] = []
 
-    def insert(self, beam: Beam, length: int) -> None:
+    def retire(self, beam: Beam, length: int) -> Beam:
+        """Take in the complete derivations of `beam`, which have `length` actions, and give back the others."""
+        if beam.focus.all():
+            return beam
+        self._insert(beam.take(_places(beam.focus == 0)), length)
+        return beam.take(_places(beam.focus))
+
+    def derivations(self, backpointers: Backpointers) -> Derivations:
+        sentence, score, last, length = map(torch.cat, zip(*self._found, strict=True))
+        order = sentence.argsort(stable=True)
+        best = order[_top(sentence[order], score[order], self.nbest)]
+        steps = Ragged.of(length[best])
+        return Derivations(sentence[best], score[best], steps, *backpointers.follow(last[best], steps))
+
+    def _insert(self, beam: Beam, length: int) -> None:
         self._found.append((beam.sentence, beam.score, beam.step, torch.full_like(beam.step, length)))
-        if self.wanted == 1:
-            self.bar.scatter_reduce_(0, beam.sentence, beam.score, "amax")
+        if self.nbest == 1:
+            self.threshold.scatter_reduce_(0, beam.sentence, beam.score, "amax")
             return
         sentences, counts = beam.sentence.unique_consecutive(return_counts=True)
         new = Ragged.of(counts)
-        arrivals = beam.score.new_full((len(sentences), self.wanted + 1), _LOWEST)
-        arrivals[new.owner, new.position.clamp_max(self.wanted)] = beam.score  # the last column takes the surplus
-        best = torch.cat([self._scores[sentences], arrivals[:, :-1]], 1).topk(self.wanted).values
-        self._scores[sentences], self.bar[sentences] = best, best[:, -1]
-
-    def derivations(self, trail: Backpointers) -> Derivations:
-        sentence, score, last, length = map(torch.cat, zip(*self._found, strict=True))
-        order = sentence.argsort(stable=True)
-        best = order[_top(sentence[order], score[order], self.wanted)]
-        steps = Ragged.of(length[best])
-        return Derivations(sentence[best], score[best], steps, *trail.follow(last[best], steps))
+        arrivals = beam.score.new_full((len(sentences), self.nbest + 1), _LOWEST)
+        arrivals[new.owner, new.position.clamp_max(self.nbest)] = beam.score  # the last column takes the surplus
+        best = torch.cat([self._scores[sentences], arrivals[:, :-1]], 1).topk(self.nbest).values
+        self._scores[sentences], self.threshold[sentences] = best, best[:, -1]

@@ -1,9 +1,8 @@
-"""The records that make up a parser's state. Each field is an int32 tensor with one value for each of many records.
+"""The records that make up a parser's state, and the arena: the one tensor in which a batch's records live.
 
-A field is either a value, which a template can use as an atom, or a link: the address of another record in the arena.
-Address 0 holds a record of zeros, so a path that runs off the sentence ends in the value 0 with no test on the way.
-
-The one tensor in which a batch's records live.
+Each field of a record is an int32 tensor with one value for each of many records. A field is either a value, which a
+template can use as an atom, or a link: the address of another record in the arena. Address 0 holds a record of zeros,
+so a path that runs off the sentence ends in the value 0 with no test on the way.
 """
 
 from typing import NamedTuple, TypeVar
@@ -80,6 +79,37 @@ class Node(NamedTuple):
     priority: Tensor  # of its head child, by the head rules
     unary: Tensor  # the length of the unary chain that ends here
     verdicts: Tensor  # what CHECK may say of it: 1 for No, plus 2 for Yes
+
+
+class TagState(NamedTuple):
+    """A hypothesis of the first pass. The first field of every state is its focus: the record to decide about."""
+
+    token: Tensor
+    previous: Tensor  # the tag of the word before it
+    earlier: Tensor  # and of the word before that
+
+
+class ChunkState(NamedTuple):
+    """A hypothesis of the second pass."""
+
+    leaf: Tensor
+    previous: Tensor  # 1 + the action on the leaf before it
+    earlier: Tensor  # and on the leaf before that
+    opener: Tensor  # the last leaf that joined nothing
+    sofar: Tensor  # the tags from `opener` on
+
+
+class BuildState(NamedTuple):
+    """A hypothesis of the third pass, before BUILD."""
+
+    tree: Tensor  # the current tree
+    open: Tensor  # the open constituent to its left
+
+
+class CheckState(NamedTuple):
+    """A hypothesis of the third pass, before CHECK."""
+
+    proposed: Tensor
 
 
 Record = Token | Leaf | Node

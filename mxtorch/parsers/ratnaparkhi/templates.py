@@ -1,6 +1,6 @@
 """The language of templates, in which a config says what each model may look at.
 
-A template is a list of atoms, and an atom is a path from the hypothesis through the links of `records` to a value:
+A template is a list of atoms, and an atom is a path from the hypothesis through the links of `state.py` to a value:
 
     t0.label t1.head.word          the label of the current tree, with the head word of the next
     t0.label [t0.head.word]        two templates: with the word, and backed off without it
@@ -28,7 +28,7 @@ STATES: dict[str, dict[str, type[Record] | None]] = {
     "build": {"t0": Node, "open": Node},
     "check": {"proposed": Node},
 }
-"""The integers that make a hypothesis of each procedure, in order: the address of a record, or a value."""
+"""What templates call the fields of each procedure's state, in order. Each is the address of a record, or a value."""
 
 _NEIGHBOURS = {f"w{n}": "w0" + ".next" * n for n in (1, 2, 3)} | {f"w-{n}": "w0" + ".prev" * n for n in (1, 2, 3)}
 

@@ -1,7 +1,7 @@
 """TAG, CHUNK, BUILD and CHECK: what each may do in a state, and what its actions lead to.
 
-A state is a tensor [parts, H] with the parts that `templates.STATES` names. Its first part is the focus: the record
-that the procedure decides about. A pass is complete when the focus has run off the end, and is 0.
+A state is a tensor [parts, H] whose rows are the fields of `TagState`, `ChunkState`, `BuildState` or `CheckState`.
+A pass is complete when the first of them, the focus, has run off the end and is 0.
 
 The masks leave no dead end: whatever legal actions are taken, a tree comes out.
 """
@@ -13,7 +13,17 @@ from torch import Tensor
 
 from mxtorch.features.lexicon import Token
 from mxtorch.parsers.ratnaparkhi.grammar import Tables
-from mxtorch.parsers.ratnaparkhi.state import MAX_CHILDREN, PRODUCTION_BASE, Arena, Leaf, Node
+from mxtorch.parsers.ratnaparkhi.state import (
+    MAX_CHILDREN,
+    PRODUCTION_BASE,
+    Arena,
+    BuildState,
+    CheckState,
+    ChunkState,
+    Leaf,
+    Node,
+    TagState,
+)
 
 
 class Procedure(Protocol):
@@ -36,11 +46,11 @@ class Tag:
         self.arena, self.choices = arena, choices
 
     def mask(self, state: Tensor) -> Tensor:
-        return self.choices.index_select(0, self.arena.field(Token, "choices", state[0]))
+        return self.choices.index_select(0, self.arena.field(Token, "choices", TagState(*state).token))
 
     def apply(self, state: Tensor, action: Tensor) -> Tensor:
-        token, previous, _ = state.unbind()
-        return torch.stack([self.arena.field(Token, "next", token), action + 1, previous])
+        token, previous, _ = TagState(*state)
+        return torch.stack(TagState(self.arena.field(Token, "next", token), action + 1, previous))
 
 
 class _WithTables:
@@ -54,15 +64,14 @@ class Chunk(_WithTables):
     name = "chunk"
 
     def mask(self, state: Tensor) -> Tensor:
-        _, previous, *_ = state.unbind()
-        return self.tables.chunk_mask.index_select(0, previous)
+        return self.tables.chunk_mask.index_select(0, ChunkState(*state).previous)
 
     def apply(self, state: Tensor, action: Tensor) -> Tensor:
-        leaf, previous, _, opener, sofar = state.unbind()
+        leaf, previous, _, opener, sofar = ChunkState(*state)
         joins = self.tables.chunk_joins.index_select(0, action)
         opener = torch.where(joins.bool(), opener, leaf)
         sofar = self.arena.field(Leaf, "tag", leaf).add_(sofar * joins, alpha=PRODUCTION_BASE)
-        return torch.stack([self.arena.field(Leaf, "next", leaf), action + 1, previous, opener, sofar])
+        return torch.stack(ChunkState(self.arena.field(Leaf, "next", leaf), action + 1, previous, opener, sofar))
 
 
 class Build(_WithTables):
@@ -71,7 +80,7 @@ class Build(_WithTables):
     name = "build"
 
     def mask(self, state: Tensor) -> Tensor:
-        tree, open_ = state.unbind()
+        tree, open_ = BuildState(*state)
         situation = self.arena.field(Node, "startable", tree).add_(self.arena.field(Node, "label", open_), alpha=2)
         return self.tables.build_mask.index_select(0, situation)
 
@@ -83,7 +92,7 @@ class Build(_WithTables):
 
     def _propose(self, state: Tensor, action: Tensor) -> Node:
         tables = self.tables
-        child, left = state.unbind()
+        child, left = BuildState(*state)
         label, joins = tables.build_label.index_select(0, action), tables.build_joins.index_select(0, action)
         joining, rest = joins.bool(), left * joins
         # Start X joins the record of zeros, which is a constituent with no children.
@@ -126,9 +135,9 @@ class Check(_WithTables):
     name = "check"
 
     def mask(self, state: Tensor) -> Tensor:
-        return self.tables.check_mask.index_select(0, self.arena.field(Node, "verdicts", state[0]))
+        return self.tables.check_mask.index_select(0, self.arena.field(Node, "verdicts", CheckState(*state).proposed))
 
     def apply(self, state: Tensor, action: Tensor) -> Tensor:
-        proposed, yes = state[0], action.bool()
+        proposed, yes = CheckState(*state).proposed, action.bool()
         tree = torch.where(yes, proposed, self.arena.field(Node, "next", proposed))
-        return torch.stack([tree, torch.where(yes, self.arena.field(Node, "outer", proposed), proposed)])
+        return torch.stack(BuildState(tree, torch.where(yes, self.arena.field(Node, "outer", proposed), proposed)))

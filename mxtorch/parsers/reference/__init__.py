@@ -5,5 +5,6 @@
     section 4   search                   Table 4
 
 It shares data with the tensor path (grammar, lexicon, templates and weights), and no code that scores or searches.
-`compare_gis`, `compare_search` and `verify` run the two side by side.
+Its classes have the names of the records and states in `ratnaparkhi/state.py` whose fields they compute afresh.
+`mxtorch.diagnostics` runs the two side by side.
 """

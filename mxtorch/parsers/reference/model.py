@@ -17,7 +17,7 @@ from mxtorch.parsers.ratnaparkhi.oracle import Derivation
 from mxtorch.parsers.ratnaparkhi.templates import Atom, Template
 from mxtorch.parsers.reference.nodes import Syntax
 from mxtorch.parsers.reference.states import State, TagState
-from mxtorch.parsers.reference.values import Encoder, Value, signed
+from mxtorch.parsers.reference.values import Numbering, Value, signed
 from mxtorch.parsers.reference.words import read_tokens
 from mxtorch.trees.heads import HeadRules
 
@@ -43,15 +43,15 @@ class Weights:
         return self._copied[key]
 
 
-class Model:
+class ReferenceModel:
     """The data of a trained parser, scored one state at a time."""
 
     def __init__(self, parser: RatnaparkhiParser, preset: str | None = None) -> None:
-        """With the name of a search `preset`, it has only the evidence that this search uses."""
+        """With the name of a search `preset`, it has predicates only if this search uses them."""
         self.grammar, self.lexicon = parser.grammar, parser.lexicon
         heads = HeadRules(self.grammar.head_rules)
         self.syntax = Syntax(self.grammar, heads, parser.settings.kinds, parser.settings.run)
-        self.encode = Encoder(self.grammar, list(self.syntax.kinds), self.lexicon.tag_codes.tolist())
+        self.number = Numbering(self.grammar, list(self.syntax.kinds), self.lexicon.tag_codes.tolist())
         sparse = preset is None or parser.settings.search[preset].predicates
         self.templates = {name: parser.settings.templates_of(name) if sparse else [] for name in PROCEDURES}
         self.weights = {name: Weights(layer) for name, layer in parser.layers.items()}
@@ -90,7 +90,7 @@ class Model:
     def predicates(self, state: State) -> list[tuple[Template, int]]:
         """The context b: each template that fires in `state`, with the key of its predicate."""
         atoms = self._atoms[state.procedure]
-        terms = {atom.name: self.encode(self.value(state, atom)) * multiplier for atom, multiplier in atoms.items()}
+        terms = {atom.name: self.number(self.value(state, atom)) * multiplier for atom, multiplier in atoms.items()}
         return [
             (template, signed(seed + sum(terms[atom.name] for atom in template.atoms), 64))
             for template, seed in zip(self.templates[state.procedure], self._seeds[state.procedure], strict=True)
@@ -100,12 +100,12 @@ class Model:
     def encoder_logits(self, state: State) -> list[float]:
         """What a context network adds for each action, in a state of the sentence last started.
 
-        The network has no plain twin, but its inputs are read from the plain state.
+        The network has no reference implementation, but its inputs are read from the plain state.
         """
         if not self._context:
             return [0.0] * len(self.grammar.actions[state.procedure])
         words, labels = self._context.settings.atoms_of(state.procedure)
-        atoms = [[self.encode(self.value(state, atom)) for atom in words + labels]]
+        atoms = [[self.number(self.value(state, atom)) for atom in words + labels]]
         with torch.inference_mode():
             logits = self._context.head(state.procedure)(self._projected, self._projected.new_tensor(atoms).long())
         return (self._context.settings.weight * logits[0]).tolist()

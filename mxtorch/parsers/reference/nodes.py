@@ -1,4 +1,4 @@
-"""The trees of the third pass. Each field of `ratnaparkhi.records.Node` is worked out afresh from the children."""
+"""The trees of the third pass. Each field of `ratnaparkhi.state.Node` is worked out afresh from the children."""
 
 from __future__ import annotations
 

@@ -19,8 +19,8 @@ from mxtorch.parsers.ratnaparkhi.config import SearchSettings
 from mxtorch.parsers.ratnaparkhi.oracle import Derivation
 from mxtorch.parsers.reference.states import State, TagState
 
-Scorer = Callable[[State], dict[str, float]]
-"""Gives the log-probability of each legal action, as `Model.log_probs` does."""
+LogProbsFn = Callable[[State], dict[str, float]]
+"""Gives the log-probability of each legal action, as `ReferenceModel.log_probs` does."""
 
 
 class Hypothesis(NamedTuple):
@@ -42,7 +42,7 @@ class Result(NamedTuple):
     derivation: Derivation
 
 
-def search(first: TagState, scorer: Scorer, settings: SearchSettings, nbest: int = 1) -> list[Result]:
+def search(first: TagState, scorer: LogProbsFn, settings: SearchSettings, nbest: int = 1) -> list[Result]:
     """Up to `nbest` (the paper's M) complete derivations, best first.
 
     All derivations of one length are in the same pass, so one loop carries the K best through all three.
@@ -63,7 +63,7 @@ def search(first: TagState, scorer: Scorer, settings: SearchSettings, nbest: int
     return complete
 
 
-def advance(hypothesis: Hypothesis, scorer: Scorer, mass: float) -> list[Candidate]:
+def advance(hypothesis: Hypothesis, scorer: LogProbsFn, mass: float) -> list[Candidate]:
     """The likeliest actions, as many as it takes for their probability to reach `mass` (Q)."""
     candidates, held = [], 0.0
     for action, log_prob in sorted(scorer(hypothesis.state).items(), key=lambda item: -item[1]):

@@ -39,8 +39,8 @@ class Kind(str):
 Value = None | int | str | tuple[Tag | Label, ...] | frozenset[Tag] | frozenset[Kind] | Counter[Kind]
 
 
-class Encoder:
-    """Numbers values as `ratnaparkhi.records` does. Whatever is empty, false or absent is 0."""
+class Numbering:
+    """Numbers values as `ratnaparkhi.state` does. Whatever is empty, false or absent is 0."""
 
     def __init__(self, grammar: Grammar, kinds: Sequence[str], tag_codes: Sequence[int]) -> None:
         self._numbers: dict[type, dict[str, int]] = {

@@ -16,7 +16,7 @@ from mxtorch.parsers.ratnaparkhi.context.train import examples_of, loss
 from mxtorch.parsers.ratnaparkhi.oracle import derive
 from mxtorch.parsers.ratnaparkhi.sample import DerivedSentence, replay
 from mxtorch.parsers.ratnaparkhi.train import check_config
-from mxtorch.parsers.reference.model import Model
+from mxtorch.parsers.reference.model import ReferenceModel
 from mxtorch.runtime.config import read_config
 from mxtorch.treebanks.reader import parse_tree
 from tests.neural import tiny
@@ -119,7 +119,7 @@ def test_training_scores_the_states_that_parsing_does(train_trees):
     """With no predicates the loss of a batch is the reference's score of its trees, once any tag is allowed."""
     only = SMALL | BIASES | {"features.prune": 1e9, "context.weight": 1}
     system = mxtorch.train("context", train_trees[:20], overrides=only, device="cpu")._system
-    trees, model = train_trees[:6], Model(system)
+    trees, model = train_trees[:6], ReferenceModel(system)
     sentences = [DerivedSentence(tree.tokens, derive(tree)) for tree in trees]
     examples = examples_of(system.settings.context, replay(system, system.lexicon, sentences))
     scores = [model.score(model.start(words, [model.grammar.tags] * len(words)), steps) for words, steps in sentences]

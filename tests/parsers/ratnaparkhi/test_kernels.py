@@ -45,7 +45,7 @@ def test_every_state_of_a_search_gets_the_same_probabilities(name, model, dev_tr
     def both(scorer, procedure, state):
         log_probs = score(scorer, procedure, state)
         torch.testing.assert_close(log_probs, score(plain, procedure, state), rtol=0, atol=2e-5)
-        seen.add((procedure.name, type(scorer.evidence[procedure.name][0]).__name__))
+        seen.add((procedure.name, type(scorer.logits[procedure.name][0]).__name__))
         return log_probs
 
     monkeypatch.setattr(Scorer, "__call__", both)

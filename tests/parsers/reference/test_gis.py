@@ -148,7 +148,7 @@ def test_gradient_optimizers_reach_the_same_distribution(variance):
     events = finite_events()
     sample, by_gis, _ = fitted_by_gis(events, variance=variance)
     _, by_adagrad = untrained(events, cutoff=2)
-    adagrad = AdaGrad(by_adagrad, sample.events, rate=0.5, variance=variance)
+    adagrad = AdaGrad(by_adagrad, sample.events, lr=0.5, variance=variance)
     for _ in range(500):
         adagrad.step()
     wanted = log_probs(by_gis, sample.events).exp()
@@ -169,7 +169,7 @@ def test_with_a_prior_all_reach_the_map_weights():
 
     # In minibatches, AdaGrad has to share the prior out among them.
     adagrad = AdaGrad(
-        untrained(events, cutoff=2)[1], sample.events, rate=0.2, batch=16, variance=variance, average=True
+        untrained(events, cutoff=2)[1], sample.events, lr=0.2, batch_size=16, variance=variance, average=True
     )
     for _ in range(200):
         adagrad.step()

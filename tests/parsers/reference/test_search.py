@@ -12,10 +12,9 @@ import torch
 import mxtorch
 from mxtorch.core.system import TrainJob
 from mxtorch.diagnostics.compare_search import (
-    Sentence,
     compare_search,
     difference,
-    plain_ranking,
+    reference_ranking,
     tensor_rankings,
     untie,
 )
@@ -26,9 +25,10 @@ from mxtorch.parsers.ratnaparkhi.oracle import derive
 from mxtorch.parsers.ratnaparkhi.templates import STATES
 from mxtorch.parsers.ratnaparkhi.train import train
 from mxtorch.parsers.reference.gis import select_features
-from mxtorch.parsers.reference.model import Model, decisions
+from mxtorch.parsers.reference.model import ReferenceModel, decisions
 from mxtorch.parsers.reference.search import Hypothesis, advance
 from mxtorch.runtime.config import read_config
+from mxtorch.text.sentence import Sentence
 from mxtorch.treebanks.reader import parse_tree, read_trees
 from mxtorch.trees.tree import ROOT, Tree
 
@@ -90,7 +90,7 @@ def test_they_agree_on_given_tags_beside_sentences_with_none(paper):
     sentences = [Sentence(tree.tokens, tree.tags) for tree in TRAIN[:3]]
     sentences += [SENTENCES[0], Sentence(["the", "dog"], ["NN", "DT"])]
     assert compare_search(paper, sentences, "paper", 10).mismatch is None
-    ranking = plain_ranking(Model(paper), sentences[-1], paper.settings.search["paper"], 10)
+    ranking = reference_ranking(ReferenceModel(paper), sentences[-1], paper.settings.search["paper"], 10)
     assert all(parse_tree(tree).tags == ["NN", "DT"] for tree, _ in ranking)
 
 
@@ -98,7 +98,7 @@ def test_they_break_exact_ties_alike():
     """With no weights, all actions tie."""
     parser = trained(TRAIN, {"features.cutoff": 10**6})
     for preset in ("fast", "narrow"):
-        slow = plain_ranking(Model(parser), SENTENCES[0], parser.settings.search[preset], 1)
+        slow = reference_ranking(ReferenceModel(parser), SENTENCES[0], parser.settings.search[preset], 1)
         assert difference(tensor_rankings(parser, SENTENCES[:1], preset, 1)[0], slow) < 1e-4
 
 
@@ -114,7 +114,7 @@ def test_training_finds_the_features_that_the_plain_states_give(overrides):
     trees = [AWKWARD, *TRAIN[::6]]
     parser = trained(trees, overrides)
     events = defaultdict(list)
-    for procedure, event in training_events(Model(parser), trees):
+    for procedure, event in training_events(ReferenceModel(parser), trees):
         events[procedure].append(event)
     for procedure, layer in parser.layers.items():
         keys, actions = layer.index.keys.tolist(), parser.grammar.actions[procedure]
@@ -128,7 +128,7 @@ def test_training_finds_the_features_that_the_plain_states_give(overrides):
 def test_values_are_readable():
     tree = parse_tree("(S (NP (DT The) (NN dog)) (, ,) (VP (VBD barked)) (. .))")
     lines = ["t0.head.word open.production a-1 open.holds t0.first.passed.comma t1.label t2.label"]
-    model = Model(trained([tree], {"templates.build": lines}))
+    model = ReferenceModel(trained([tree], {"templates.build": lines}))
     builds = [state for state, _ in decisions(model.start(tree.tokens), derive(tree)) if state.procedure == "build"]
     values = [model.value(builds[2], atom) for atom in model.templates["build"][0].atoms]
     assert values == ["barked", ("NP", ","), "Join S", {"comma"}, {"comma": 1}, ".", None]
@@ -144,12 +144,12 @@ def test_q_keeps_the_fewest_actions_that_reach_it(mass, kept):
 def test_only_a_near_tie_excuses_another_list(monkeypatch, nudge, excused):
     """The plain search prefers one of two tags by `nudge`, where the tensor path sees a tie and takes the other."""
     parser = trained([parse_tree("(TOP (A x))"), parse_tree("(TOP (B x))")], {})
-    exact = Model.log_probs
+    exact = ReferenceModel.log_probs
 
     def nudged(model, state):
         return {action: each + nudge * (action == "B") for action, each in exact(model, state).items()}
 
-    monkeypatch.setattr(Model, "log_probs", nudged)
+    monkeypatch.setattr(ReferenceModel, "log_probs", nudged)
     found = compare_search(parser, [Sentence(["x"])], "fast", 1)
     assert (found.mismatch is None, found.near_ties) == (excused, int(excused))
 
@@ -195,7 +195,7 @@ def test_with_no_pruning_both_equal_brute_force(chain, sentence):
     texts = ["(S (NP (N x)) (V y))", "(S (V x) (NP (N x) (V y)))", "(S " * chain + "(NP (V y))" + ")" * chain]
     parser = trained(list(map(parse_tree, texts)), {"lexicon.dictionary": 1})
     untie(parser)
-    model, words = Model(parser), sentence.split()
+    model, words = ReferenceModel(parser), sentence.split()
     assert model.grammar.unary_limit == chain
 
     trees = all_trees(words, [["N", "V"] if word == "x" else ["V"] for word in words], model.grammar)
@@ -205,6 +205,7 @@ def test_with_no_pruning_both_equal_brute_force(chain, sentence):
 
     for nbest in (10_000, 3):
         assert (
-            difference(plain_ranking(model, Sentence(words), SearchSettings(beam=10_000), nbest), brute[:nbest]) < 1e-9
+            difference(reference_ranking(model, Sentence(words), SearchSettings(beam=10_000), nbest), brute[:nbest])
+            < 1e-9
         )
         assert difference(tensor_rankings(parser, [Sentence(words)], "all", nbest)[0], brute[:nbest]) < 1e-4
