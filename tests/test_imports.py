@@ -9,7 +9,7 @@ import pytest
 import mxtorch
 
 PACKAGE = Path(mxtorch.__file__).parent
-WITHOUT_TORCH = ["errors", "text", "io", "trees", "treebanks", "evaluation"]
+WITHOUT_TORCH = ["errors", "models", "text", "io", "trees", "treebanks", "evaluation"]
 LAYERS = [
     *WITHOUT_TORCH,
     *("runtime", "maxent", "neural", "features", "core", "parsers", "diagnostics", "api"),
@@ -59,7 +59,7 @@ for command in [[], *([command] for command in COMMANDS)]:
 @pytest.mark.parametrize(
     "code",
     [
-        "import " + ", ".join(".".join(["mxtorch", *module.with_suffix("").parts]) for module in LIGHT),
+        "import mxtorch.models, " + ", ".join(".".join(["mxtorch", *module.with_suffix("").parts]) for module in LIGHT),
         "from mxtorch import MxtorchError, Scores, Tree, evaluate, read_trees",
         HELP,
     ],

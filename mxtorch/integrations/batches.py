@@ -65,6 +65,11 @@ class BatchParser:
         Raises:
             MxtorchError: `batch` is not an Arrow table, lacks the column, or has one with the name of a result; or a
                 cell cannot be parsed, and `skip_errors` is off.
+
+        Example:
+            >>> import pyarrow as pa
+            >>> BatchParser("words", prefix="p_")(pa.table({"words": [["It", "rained"]]})).column_names[:3]
+            ['words', 'p_tokens', 'p_offsets']
         """
         if not isinstance(batch, pa.Table):
             raise MxtorchError(f'the batch is a {type(batch).__name__}; give map_batches batch_format="pyarrow"')

@@ -1,4 +1,4 @@
-"""Models written by earlier releases must open, and parse as they did. `make.py` stores some for each format."""
+"""Models written by earlier releases must open, and parse as they did. `make.py` stores them."""
 
 import json
 from pathlib import Path
@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 import mxtorch
-from mxtorch.api import SYSTEMS
+from mxtorch.parsers import SYSTEMS
 from mxtorch.runtime.storage import FORMAT
 
+RELEASED_FORMATS = [1]  # a release that writes another adds it here, and runs `make.py`
 FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("formats/*/*/parses.jsonl"))
 
 
@@ -16,10 +17,10 @@ def description(folder):
     return json.loads((folder / "model" / "model.json").read_bytes())
 
 
-def test_every_format_and_system_has_a_stored_model():
+def test_every_released_format_and_system_has_a_stored_model():
     stored = {(each["mxtorch_format"], each["system"]) for each in map(description, FOLDERS)}
-    assert {version for version, _ in stored} == set(range(1, FORMAT + 1))
-    assert {system for version, system in stored if version == FORMAT} == SYSTEMS.keys()
+    assert {version for version, _ in stored} == set(RELEASED_FORMATS)
+    assert {system for version, system in stored if version == RELEASED_FORMATS[-1]} == SYSTEMS.keys()
 
 
 def check(parser, folder):
@@ -43,5 +44,6 @@ def test_a_stored_model_gives_its_stored_parses_and_can_be_saved_again(folder, t
     check(parser, folder)
     for preset in description(folder)["config"].get("search", ()):
         assert parser.parse("The dog barked .", search=preset).tree.tokens == ["The", "dog", "barked", "."]
-    parser.save(tmp_path)
-    check(mxtorch.load(tmp_path, device="cpu"), folder)
+    parser.save(tmp_path / "model")
+    assert description(tmp_path)["mxtorch_format"] == FORMAT
+    check(mxtorch.load(tmp_path / "model", device="cpu"), folder)
