@@ -40,21 +40,28 @@ def run(args: argparse.Namespace) -> int:
 
 def _by_parseval(gold: TreeSource, predicted: TreeSource, as_json: bool) -> str:
     trees = gold.gold_trees()
-    # An empty sentence has no gold tree, just as it is a blank line among bracketed trees.
-    predictions = [prediction for prediction in predicted.predictions() if prediction.tree]
+    predictions = predicted.predictions_for(trees)
     try:
         counts = [count(*pair) for pair in align(trees, predictions)]
         curve = _curve(trees, predictions)
     except MxtorchError as error:
         raise MxtorchError(f"{predicted.name}, {error}") from None
     everything, short = Scores(counts, SIGNATURE), Scores((c for c in counts if c.length <= SHORT), SIGNATURE)
-    fallbacks = _fallbacks(predictions)
+    fallbacks, failed = _fallbacks(predictions), sum(prediction.failed for prediction in predictions)
     if as_json:
-        return _json(everything, short, SHORT, fallbacks=fallbacks, best_of_n=report.curve_figures(curve) or None)
+        return _json(
+            everything,
+            short,
+            SHORT,
+            fallbacks=fallbacks,
+            failed=failed or None,
+            best_of_n=report.curve_figures(curve) or None,
+        )
     sections = [
         report.format_scores({"All": everything, f"Up to {SHORT} words": short}),
         report.format_curve(curve) if curve else "",
         f"Fallbacks: {fallbacks} of {everything.sentences}" if fallbacks is not None else "",
+        f"Failed parses: {failed} of {everything.sentences}, scored as trees with no brackets" if failed else "",
         f"Signature: {SIGNATURE}",
     ]
     return "\n\n".join(filter(None, sections))

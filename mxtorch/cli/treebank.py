@@ -12,6 +12,7 @@ from mxtorch.errors import MxtorchError
 from mxtorch.io.decoding import display_name
 from mxtorch.treebanks.reader import read_trees
 from mxtorch.trees import drawing
+from mxtorch.trees.drawing.characters import print_safely
 from mxtorch.trees.tree import Tree
 
 _SPACE = re.compile(r"\s")
@@ -97,5 +98,5 @@ def run(args: argparse.Namespace) -> int:
         names = ", ".join(map(display_name, args.paths))
         raise MxtorchError(f"{names}: no trees; give bracketed text such as (NP (DT the) (NN dog))")
     for text in _FORMATS[args.to](chain([first], trees)):
-        print(text)
+        print_safely(text)
     return 0

@@ -4,25 +4,40 @@ The gold tags alone say which words are punctuation, so both trees always lose t
 dropped, however it was tagged. Punctuation is left out of the brackets only: every word's tag is scored.
 """
 
-import unicodedata
+import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, zip_longest
 
 from mxtorch.errors import MxtorchError
 from mxtorch.evaluation.scores import Counts, Scores
+from mxtorch.text.spelling import plain_spelling
+from mxtorch.trees.drawing.characters import visible
+from mxtorch.trees.normalise import bare_label, is_root_label, normalise, without_features
 from mxtorch.trees.tree import ROOT, Bracket, Tree, as_tree, escape, is_tree
 
 PUNCTUATION = frozenset({",", ":", ".", "``", "''"})
 SAME_LABEL = {"PRT": "ADVP"}
 SIGNATURE = "parseval:1|brackets:labelled|root:ignored|punctuation:gold-tags|same:ADVP=PRT|tags:all"
 
+_QUOTES = re.compile("``|''")
+
 
 def evaluate(gold: Iterable[object], predicted: Iterable[object]) -> Scores:
     """Score the `predicted` trees, or parses, against the `gold` trees of the same sentences in the same order.
 
-    Trees are taken as `read_trees` and the parsers give them: free of traces and function tags. A difference in the
-    number of sentences or in their words is a `MxtorchError`.
+    Traces, function tags and a root such as `TOP` or `ROOT` are not scored. Words may be spelled in Penn's way in one
+    tree and plainly in the other, as with `-LSB-` and `[`.
+
+    Args:
+        gold: Trees from `read_trees`, or NLTK's trees; or one tree.
+        predicted: Trees or parses; or one.
+
+    Returns:
+        Labelled precision, recall and F1, exact match, crossing brackets and tag accuracy.
+
+    Raises:
+        MxtorchError: An argument holds something else, or the two differ in their sentences or words.
 
     >>> words, tags = ["dogs", "chase", "cats"], ["NNS", "VBP", "NNS"]
     >>> gold = Tree.from_brackets(words, tags, [("S", 0, 3), ("NP", 0, 1), ("VP", 1, 3), ("NP", 2, 3)])
@@ -36,7 +51,7 @@ def evaluate(gold: Iterable[object], predicted: Iterable[object]) -> Scores:
 
 def align(gold: Iterable[object], predicted: Iterable[object]) -> Iterator[tuple[Tree, Tree]]:
     """The two trees of each sentence, checked to be over the same words."""
-    for number, (gold_tree, guess) in enumerate(zip_longest(_trees(gold), _trees(predicted)), 1):
+    for number, (gold_tree, guess) in enumerate(zip_longest(_trees(gold, "gold"), _trees(predicted, "predicted")), 1):
         if gold_tree is None or guess is None:
             lacking, tree = ("gold", guess) if gold_tree is None else ("predicted", gold_tree)
             raise MxtorchError(
@@ -49,13 +64,22 @@ def align(gold: Iterable[object], predicted: Iterable[object]) -> Iterator[tuple
 
 def check_words(gold: Tree, predicted: Tree, name: str) -> None:
     """Raise unless the trees are over the same words. The message calls the sentence `name`."""
-    for position, words in enumerate(zip_longest(_written(gold), _written(predicted)), 1):
-        if words[0] != words[1]:
-            expected, found = ("missing" if word is None else repr(word) for word in words)
+    for position, (ours, theirs) in enumerate(zip_longest(gold.tokens, predicted.tokens), 1):
+        if ours is None or theirs is None or not same_word(ours, theirs):
+            expected, found = ("missing" if word is None else repr(escape(word)) for word in (ours, theirs))
             raise MxtorchError(
                 f"{name} ({_opening(gold)}): word {position} is {expected} in the gold tree but {found} in the "
                 "predicted one; parse the gold tokens, which 'mxtorch treebank GOLD --to tokens' prints"
             )
+
+
+def same_word(first: str, second: str) -> bool:
+    r"""Whether they differ at most in spelling: Penn's escapes, the style of quotes and dashes, or Unicode's forms.
+
+    >>> same_word(r"1\/2", "1/2"), same_word("``", '"'), same_word("-LSB-", "["), same_word("(", "[")
+    (True, True, True, False)
+    """
+    return first == second or _QUOTES.sub('"', plain_spelling(first)) == _QUOTES.sub('"', plain_spelling(second))
 
 
 def count(gold: Tree, predicted: Tree) -> Counts:
@@ -70,7 +94,7 @@ def count(gold: Tree, predicted: Tree) -> Counts:
         matched=(Counter(expected) & Counter(found)).total(),
         crossing=count_crossing(expected, found),
         tags=len(gold_tags),
-        correct_tags=sum(a == b for a, b in zip(gold_tags, predicted.tags, strict=True)),
+        correct_tags=sum(map(_same_tag, gold_tags, predicted.tags)),
     )
 
 
@@ -86,12 +110,14 @@ def scored_brackets(tree: Tree, scored: Sequence[bool]) -> list[Bracket]:
 def scored_forms(tree: Tree, scored: Sequence[bool]) -> list[Bracket | None]:
     """Each of `tree.brackets()` with positions among the `scored` words; None for the root, or if it holds none."""
     position = list(accumulate(scored, initial=0))
-    return [
-        (SAME_LABEL.get(label, label), position[start], position[end])
-        if label != ROOT and position[start] < position[end]
-        else None
-        for label, start, end in tree.brackets()
-    ]
+    forms: list[Bracket | None] = []
+    is_root = True  # so far, every bracket has been a root label over the whole sentence
+    for label, start, end in tree.brackets():
+        category = bare_label(label)
+        is_root = is_root and end - start == len(scored) and is_root_label(category)
+        is_scored = not is_root and category != ROOT and position[start] < position[end]
+        forms.append((SAME_LABEL.get(category, category), position[start], position[end]) if is_scored else None)
+    return forms
 
 
 def count_crossing(gold: Collection[Bracket], predicted: Iterable[Bracket]) -> int:
@@ -104,15 +130,23 @@ def count_crossing(gold: Collection[Bracket], predicted: Iterable[Bracket]) -> i
     )
 
 
-def _trees(given: Iterable[object]) -> Iterator[Tree]:
-    return map(as_tree, [given] if is_tree(given) else given)
+def _trees(given: object, name: str) -> Iterator[Tree]:
+    if is_tree(given):
+        given = [given]
+    if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
+        raise MxtorchError(
+            f"{name} must hold trees, not {type(given).__name__} {given!r:.60}; "
+            "read files with mxtorch.read_trees, and bracketed text with Tree.from_string"
+        )
+    for tree in map(as_tree, given):
+        # A tree that was built by hand may still have its traces.
+        yield (normalise(tree) or Tree(ROOT)) if "-NONE-" in tree.tags else tree
 
 
-def _written(tree: Tree) -> list[str]:
-    """One spelling for words that are the same in print: `(` or -LRB-, and an accent composed or combining."""
-    return [unicodedata.normalize("NFC", escape(token)) for token in tree.tokens]
+def _same_tag(first: str, second: str) -> bool:
+    return first == second or escape(without_features(first)) == escape(without_features(second))
 
 
 def _opening(tree: Tree) -> str:
-    words = _written(tree)
+    words = [visible(escape(token)) for token in tree.tokens]
     return '"' + " ".join(words[:6]) + (' ..."' if len(words) > 6 else '"')

@@ -1,18 +1,25 @@
 """The files to be scored: bracketed trees, or the JSON lines that `mxtorch parse --format jsonl` writes."""
 
 import json
-from collections.abc import Iterable, Iterator
-from functools import cached_property
-from itertools import pairwise
-from pathlib import Path
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import chain, pairwise, repeat
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
 from mxtorch.io.decoding import display_name, read_blocks
-from mxtorch.treebanks.reader import decode_treebank, parse_tree, parse_trees, read_trees
-from mxtorch.trees.tree import Tree
+from mxtorch.treebanks.files import is_folder
+from mxtorch.treebanks.reader import TreeReader, decode_treebank, parse_tree
+from mxtorch.trees.tree import ROOT, Tree
 
 _CURE = "give the lines that 'mxtorch parse --format jsonl' writes"
+
+# What parsers write in place of a tree: Berkeley's (()), an empty root, Stanford's message, and Bikel's null.
+_NO_PARSE = re.compile(
+    r"\s*(?:\(\s*(?:TOP|V?ROOT|S1|INC|null)?\s*(?:\(\s*\)\s*)?\)|SENTENCE_SKIPPED_OR_UNPARSABLE|null)\s*"
+)
+_GAP = Tree(ROOT, [Tree("-FAILED-", word="_")])  # keeps a sentence's place, where the reader would refuse or skip
 
 
 class Prediction(NamedTuple):
@@ -21,6 +28,7 @@ class Prediction(NamedTuple):
     tree: Tree | None  # None for an empty sentence
     nbest: tuple[Tree, ...] = ()  # best first, `tree` included
     fallback: bool | None = None  # None where the file does not say
+    failed: bool = False  # whether the parser gave up
 
 
 def parse_json_lines(lines: Iterable[str], name: str) -> Iterator[Prediction]:
@@ -71,7 +79,7 @@ class TreeSource:
     ) -> None:
         self.path, self.name = path, display_name(path)
         self.dialect, self.skip_malformed, self.encoding = dialect, skip_malformed, encoding
-        self._is_folder = path not in ("-", "") and Path(path).is_dir()
+        self._is_folder = is_folder(path)
 
     @cached_property
     def lines(self) -> list[str]:
@@ -88,21 +96,45 @@ class TreeSource:
     def is_json(self) -> bool:
         return next((line.lstrip() for line in self.lines if line.strip()), "").startswith("{")
 
-    def trees(self, lines: Iterable[str] | None = None) -> Iterator[Tree]:
-        """Any `lines` stand in for a file's own."""
-        if not self._is_folder:
-            return parse_trees(self.lines if lines is None else lines, self.name, self.dialect, self.skip_malformed)
-        return read_trees(self.path, dialect=self.dialect, skip_malformed=self.skip_malformed, encoding=self.encoding)
+    def trees(self, prepare: Callable[[Iterable[str]], Iterable[str]] = iter) -> Iterator[Tree]:
+        """`prepare` may rewrite the lines of each file."""
+        reader = TreeReader(
+            dialect=self.dialect, skip_malformed=self.skip_malformed, encoding=self.encoding, prepare=prepare
+        )
+        yield from reader.read_path(self.path) if self._is_folder else reader.read_lines(self.lines, self.name)
+        reader.finish()
 
     def gold_trees(self) -> list[Tree]:
         if not (trees := list(self.trees())):
             raise MxtorchError(f"{self.name} holds no trees; name a file or folder of bracketed trees")
         return trees
 
-    def predictions(self) -> Iterator[Prediction]:
+    def predictions(self, blank_fails: bool = False) -> Iterator[Prediction]:
+        """A parser's mark of failure gives one with no tree, and with `blank_fails` so does a blank line."""
         if self.is_json:
             return parse_json_lines(self.lines, self.name)
-        return map(Prediction, self.trees())
+        trees = self.trees(partial(_with_gaps, blank_fails=blank_fails))
+        return (Prediction(None, failed=True) if _is_gap(tree) else Prediction(tree) for tree in trees)
+
+    def predictions_for(self, gold: Sequence[Tree]) -> list[Prediction]:
+        """Those of the `gold` sentences. A failed parse has the gold words, so that it is scored like any other.
+
+        A blank line or a null is a failed parse only in a file with exactly one line for each sentence. Otherwise it
+        is an empty sentence, which has no gold tree.
+        """
+        lines, sentences = self.lines, len(gold)
+        if not self._is_folder and not "".join(lines).strip():
+            raise MxtorchError(f"{self.name} holds no trees; name a file or folder of bracketed trees")
+        by_line = len(lines) >= sentences and all(map(_is_whole, lines)) and not "".join(lines[sentences:]).strip()
+        found = list(self.predictions(blank_fails=by_line))
+        while by_line and len(found) > sentences and not found[-1].tree:  # blank lines at the end
+            found.pop()
+        if len(found) != sentences:
+            found = [each for each in found if each.tree or each.failed]
+        unparsed = chain(map(_without_brackets, gold), repeat(_GAP))
+        return [
+            each if each.tree else Prediction(flat, failed=True) for each, flat in zip(found, unparsed, strict=False)
+        ]
 
     def evalb_lines(self) -> list[str]:
         """The lines untouched where evalb could read them; otherwise the normalised trees, one a line."""
@@ -116,6 +148,27 @@ class TreeSource:
             line.count("(") > line.count(")") and following[0].isspace()
             for line, following in pairwise(line for line in self.lines if line.strip())
         )
+
+
+def _with_gaps(lines: Iterable[str], blank_fails: bool) -> Iterator[str]:
+    unclosed = 0  # inside a tree of several lines, `null` may be a word
+    for line in lines:
+        if unclosed <= 0 and (_NO_PARSE.fullmatch(line) or (blank_fails and not line.strip())):
+            line = str(_GAP)
+        unclosed = max(unclosed, 0) + line.count("(") - line.count(")")
+        yield line
+
+
+def _is_gap(tree: Tree) -> bool:
+    return tree[0].label == _GAP[0].label
+
+
+def _is_whole(line: str) -> bool:
+    return line.count("(") == line.count(")")
+
+
+def _without_brackets(gold: Tree) -> Tree:
+    return Tree(ROOT, [Tree("_", word=word) for word in gold.tokens])
 
 
 def refuse_second_pipe(paths: list[str]) -> None:

@@ -1,143 +1,181 @@
 """Treebanks as they are published, read as normalised trees: files → brackets → dialect → normalise."""
 
 import logging
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import cast
+from typing import IO, Any, cast
 
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.io.decoding import decode_lines, display_name, read_blocks
-from mxtorch.treebanks.dialects import DIALECTS
-from mxtorch.trees.brackets import MalformedTreeError, parse_raw, split_lines
+from mxtorch.io.inputs import extension
+from mxtorch.treebanks.dialects import DIALECTS, NoTreesError, check_format, guess_dialect
+from mxtorch.treebanks.files import TREEBANK_SUFFIXES, flatten_paths, is_folder, treebank_files
+from mxtorch.trees.brackets import MalformedTreeError, parse_line, parse_raw, split_lines
 from mxtorch.trees.normalise import normalise
 from mxtorch.trees.tree import ROOT, Tree
 
-_TREEBANK_SUFFIXES = frozenset({".mrg", ".ptb", ".tree", ".trees", ".psd", ".parse", ".penn"})
-_OTHER_SUFFIXES = frozenset(
-    {".md", ".rst", ".html", ".pdf", ".doc", ".docx", ".xml", ".json", ".jsonl", ".toml", ".yaml", ".yml", ".csv"}
-    | {".tsv", ".conllu", ".log", ".prm", ".ini", ".db", ".py", ".sh", ".zip", ".tar", ".tgz", ".bak", ".swp"}
-)
-_PAPERWORK = re.compile(
-    r"(read_?me|licen[cs]e|copying|copyright|notice|changes|changelog|authors|makefile)(\b|_)", re.I
-)
+__all__ = ["TreeReader", "decode_treebank", "parse_tree", "read_trees", "treebank_files"]
 
-
-def treebank_files(folder: Path) -> list[Path]:
-    """The files in and under `folder` that should hold trees, sorted by path.
-
-    These are all but hidden files, backups, READMEs and their like, and files of well-known other types.
-    """
-    found: list[Path] = []
-    visited: set[Path] = set()
-    for parent, folders, names in os.walk(folder, onerror=_raise, followlinks=True):
-        here = Path(parent)
-        visited.add(here.resolve())  # a link may lead back up
-        folders[:] = sorted(name for name in folders if not _is_hidden(name) and (here / name).resolve() not in visited)
-        found += [here / name for name in names if _may_hold_trees(name)]
-    return sorted(found)
-
-
-def _may_hold_trees(name: str) -> bool:
-    if _is_hidden(name):
-        return False
-    return _suffix(name) in _TREEBANK_SUFFIXES or not (_suffix(name) in _OTHER_SUFFIXES or _PAPERWORK.match(name))
-
-
-def _is_hidden(name: str) -> bool:
-    return name.startswith((".", "__MACOSX", "__pycache__")) or name.endswith("~")
-
-
-def _suffix(name: str) -> str:
-    return Path(name.lower().removesuffix(".gz")).suffix
-
-
-def _raise(error: OSError) -> None:
-    """`os.walk` would pass over a folder that it cannot read, and part of the treebank with it."""
-    raise MxtorchError(f"{error.filename}: {error.strerror}; check that the folder can be read")
-
-
-_SAMPLE_LINES = 20_000
-
-_OnMalformed = Callable[[MalformedTreeError], None]
+_SAMPLE_LINES = 20_000  # from which a file's dialect is told
+_NUMBERED_WORD = re.compile(r" [01]=")
 
 _log = logging.getLogger("mxtorch")
 
 
 def read_trees(
-    *paths: str | Path, dialect: str | None = None, skip_malformed: bool = False, encoding: str | None = None
+    *paths: str | Path | IO[Any] | Iterable[str | Path],
+    dialect: str | None = None,
+    skip_malformed: bool = False,
+    encoding: str | None = None,
 ) -> Iterator[Tree]:
-    """The normalised trees of these files and folders, lazily and in order. The path `-` is standard input.
+    """Read treebanks of bracketed trees, lazily and in order.
 
-    `dialect` is "ptb", "masc" or "psd", and `encoding` a name such as "cp1251"; by default each is told from each file.
-    A malformed tree is an error, unless `skip_malformed`, which logs a warning for each and their number at the end.
-    A tree with no words is left out.
+    Each tree is normalised: it has the root `TOP`, and no traces, function tags or indices.
+
+    Args:
+        *paths: Files, folders, wildcards or open files, or lists of them. The path `-` is standard input.
+        dialect: "ptb", "masc" or "psd". By default it is told from each file, with a warning if that changes words.
+        skip_malformed: Log a warning for each malformed tree, and their number at the end, instead of stopping.
+        encoding: A name such as "cp1251". By default it is told from each file.
+
+    Returns:
+        The trees. One with no words is left out.
+
+    Raises:
+        MxtorchError: While iterating, if a file cannot be read, is in another format, or holds a malformed tree.
+
+    >>> import io
+    >>> [str(tree) for tree in read_trees(io.StringIO("( (S (NP-SBJ (-NONE- *)) (VP (VB Go))) )"))]
+    ['(TOP (S (VP (VB Go))))']
     """
-    if dialect is not None and dialect not in DIALECTS:
-        raise MxtorchError(f"unknown dialect {dialect!r}; {suggest(dialect, DIALECTS)}")
-    with malformed_trees(skip_malformed) as on_malformed:
-        for path in paths:
-            is_folder, is_empty = str(path) not in ("-", "") and Path(path).is_dir(), True
-            for file in treebank_files(Path(path)) if is_folder else [path]:
-                name = display_name(file)
-                lines = decode_treebank(read_blocks(file, name), name, encoding)
-                for tree in _read_lines(lines, name, dialect, on_malformed):
-                    is_empty = False
+    reader = TreeReader(dialect=dialect, skip_malformed=skip_malformed, encoding=encoding)
+    for path in flatten_paths(paths):
+        yield from reader.read_path(path) if isinstance(path, str) else reader.read_stream(path)
+    reader.finish()
+
+
+class TreeReader:
+    """One reading of a treebank, with the options of `read_trees`. It counts the trees that it skips.
+
+    `prepare` may rewrite the lines of each file.
+    """
+
+    def __init__(
+        self,
+        *,
+        dialect: str | None = None,
+        skip_malformed: bool = False,
+        encoding: str | None = None,
+        prepare: Callable[[Iterable[str]], Iterable[str]] = iter,
+    ) -> None:
+        if dialect is not None and str(dialect) not in DIALECTS:
+            raise MxtorchError(f"unknown dialect {dialect!r}; {suggest(str(dialect), DIALECTS)}")
+        if not isinstance(encoding, str | None):
+            raise MxtorchError(f"unknown encoding {encoding!r}; give a name such as 'utf-8', 'cp1252' or 'shift_jis'")
+        self.dialect, self.skip_malformed, self.encoding, self.prepare = dialect, skip_malformed, encoding, prepare
+        self._skipped = 0
+        self._reported: set[str] = set()  # the guessed dialects
+
+    def read_path(self, path: str) -> Iterator[Tree]:
+        """The trees of a file or a folder."""
+        return (tree for _, trees in self.read_by_file(path) for tree in trees)
+
+    def read_by_file(self, path: str) -> Iterator[tuple[str, Iterator[Tree]]]:
+        """The name and the trees of a file, or of each file in a folder that has any."""
+        if not is_folder(path):
+            yield display_name(path), self._read_file(path)
+            return
+        is_empty = True
+        for file in treebank_files(Path(path)):
+            trees = self._read_file(str(file))
+            try:
+                first = next(trees, None)
+            except NoTreesError as error:
+                if extension(file) in TREEBANK_SUFFIXES:
+                    raise
+                _log.warning("left out %s", error)
+                continue
+            if first is not None:
+                is_empty = False
+                yield str(file), chain([first], trees)
+        if is_empty:
+            raise MxtorchError(f"{path}: no trees in this folder; name one with bracketed files such as .mrg or .ptb")
+
+    def _read_file(self, path: str) -> Iterator[Tree]:
+        name = display_name(path)
+        yield from self.read_lines(decode_treebank(read_blocks(path, name), name, self.encoding), name)
+
+    def read_stream(self, file: IO[Any]) -> Iterator[Tree]:
+        """The trees of an open file of text or of bytes."""
+        name, is_text = str(getattr(file, "name", "the open file")), isinstance(file.read(0), str)
+        blocks = (line.encode(errors="surrogatepass") for line in file) if is_text else iter(file)
+        return self.read_lines(decode_treebank(blocks, name, "utf-8" if is_text else self.encoding), name)
+
+    def read_lines(self, lines: Iterable[str], name: str) -> Iterator[Tree]:
+        """The trees in the lines of one file, which messages call `name`."""
+        lines = iter(self.prepare(lines))
+        # A parser's output has no dialect, so its trees need not wait for a sample, which a pipe may be slow to give.
+        for number, line in enumerate(lines, 1):  # noqa: B007
+            if line.strip():
+                raw = parse_line(line) if line.startswith(f"({ROOT} ") and not _NUMBERED_WORD.search(line) else None
+                if raw is None:
+                    break
+                if tree := normalise(raw):
                     yield tree
-            if is_folder and is_empty:
-                raise MxtorchError(
-                    f"{path}: no trees in this folder; name one with bracketed files such as .mrg or .ptb"
-                )
+        else:
+            return
+        head = [line, *islice(lines, _SAMPLE_LINES - 1)]
+        normalised = self.normaliser(name, "\n".join(head))
+        yield from normalised(parse_raw(chain(head, lines), name, self.on_malformed, number))
+
+    def normaliser(self, name: str, sample: str) -> Callable[[Iterable[Tree]], Iterator[Tree]]:
+        """What cleans and normalises the raw trees of the file `name`, whose text starts with `sample`."""
+        check_format(name, sample)
+        dialect = self.dialect or guess_dialect(name, sample)
+        clean = DIALECTS[dialect].cleaner(sample)
+        is_guess = not self.dialect and dialect != "ptb" and extension(name) != f".{dialect}"
+
+        def normalised(raws: Iterable[Tree]) -> Iterator[Tree]:
+            for raw in raws:
+                # A tree under TOP is a parser's, or was cleaned already: its `*` or `RSQUO` is a word like any other.
+                cleaned = raw if raw.label == ROOT else clean(raw)
+                tree = cleaned and normalise(cleaned)
+                if is_guess and dialect not in self._reported and _words(tree) != _words(normalise(raw)):
+                    self._report(name, dialect)
+                if tree:
+                    yield tree
+
+        return normalised
+
+    def _report(self, name: str, dialect: str) -> None:
+        self._reported.add(dialect)
+        message = (
+            "%s, and any file like it, is read in the dialect %s, which %s; --dialect ptb keeps the words as written"
+        )
+        _log.warning(message, name, dialect, DIALECTS[dialect].changes)
+
+    def on_malformed(self, error: MalformedTreeError) -> None:
+        """Raise the error, or count and log it."""
+        if not self.skip_malformed:
+            raise MalformedTreeError(f"{error}, or pass --skip-malformed") from None
+        self._skipped += 1
+        _log.warning("skipped %s", error)
+
+    def finish(self) -> None:
+        """Log how many trees were skipped."""
+        if self._skipped:
+            _log.warning("skipped %d malformed %s", self._skipped, "tree" if self._skipped == 1 else "trees")
 
 
-def parse_trees(lines: Iterable[str], name: str, dialect: str | None, skip_malformed: bool) -> Iterator[Tree]:
-    """`read_trees` for the lines of one file, which messages call `name`."""
-    with malformed_trees(skip_malformed) as on_malformed:
-        yield from _read_lines(iter(lines), name, dialect, on_malformed)
+def _words(tree: Tree | None) -> list[str]:
+    return tree.tokens if tree else []
 
 
 def decode_treebank(blocks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
     lines = decode_lines(blocks, name, encoding, other_cure=", or name its encoding with --encoding")
     return cast(Iterator[str], lines)
-
-
-@contextmanager
-def malformed_trees(skip: bool) -> Iterator[_OnMalformed]:
-    skipped = 0
-
-    def on_malformed(error: MalformedTreeError) -> None:
-        nonlocal skipped
-        if not skip:
-            raise MalformedTreeError(f"{error}, or pass --skip-malformed") from None
-        skipped += 1
-        _log.warning("skipped %s", error)
-
-    yield on_malformed
-    if skipped:
-        _log.warning("skipped %d malformed %s", skipped, "tree" if skipped == 1 else "trees")
-
-
-def _read_lines(lines: Iterator[str], name: str, dialect: str | None, on_malformed: _OnMalformed) -> Iterator[Tree]:
-    head = list(islice(lines, _SAMPLE_LINES))
-    yield from normaliser(name, "\n".join(head), dialect)(parse_raw(chain(head, lines), name, on_malformed))
-
-
-def normaliser(name: str, sample: str, dialect: str | None) -> Callable[[Iterable[Tree]], Iterator[Tree]]:
-    """What cleans and normalises the raw trees of the file `name`, whose text starts with `sample`."""
-    chosen = DIALECTS[dialect] if dialect else next(each for each in DIALECTS.values() if each.recognises(name, sample))
-    clean = chosen.cleaner(sample)
-
-    def normalised(raws: Iterable[Tree]) -> Iterator[Tree]:
-        for raw in raws:
-            # A tree under TOP is a parser's, or was cleaned already: its `*` or `RSQUO` is a word like any other.
-            cleaned = raw if raw.label == ROOT else clean(raw)
-            if cleaned is not None and (tree := normalise(cleaned)) is not None:
-                yield tree
-
-    return normalised
 
 
 def parse_tree(text: str) -> Tree:

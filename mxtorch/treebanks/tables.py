@@ -10,9 +10,9 @@ from typing import Any
 from mxtorch.errors import MxtorchError
 from mxtorch.io.chunks import Chunk
 from mxtorch.io.decoding import read_lines
-from mxtorch.io.inputs import TABLES, Reading, extension, read_file
+from mxtorch.io.inputs import TABLES, ReadOptions, extension, read_file
 from mxtorch.io.tables.columns import find_column
-from mxtorch.treebanks.reader import malformed_trees, normaliser
+from mxtorch.treebanks.reader import TreeReader
 from mxtorch.trees.brackets import MalformedTreeError, parse_raw, split_lines
 from mxtorch.trees.tree import Tree
 
@@ -57,7 +57,7 @@ def file_cells(path: str, column: str | None, encoding: str | None) -> list[Cell
     if column is None and (first := _first_rows(path, encoding)):
         column = _tree_column(first, path, "name it with --column")
     cells = _Cells()
-    read_file(path, Reading(False, column, encoding, whole_rows=False), cells)
+    read_file(path, ReadOptions(False, column, encoding, whole_rows=False), cells)
     return cells
 
 
@@ -99,10 +99,13 @@ def trees_of_cells(cells: Iterable[Cell], dialect: str | None = None, skip_malfo
     """
     cells = iter(cells)
     head = list(islice(cells, _DIALECT_SAMPLE))
-    normalise = normaliser("", "\n".join(cell for _, cell in head if isinstance(cell, str)), dialect)
-    with malformed_trees(skip_malformed) as on_malformed:
-        for where, cell in chain(head, cells):
-            if isinstance(cell, str):
-                yield from normalise(parse_raw(split_lines(cell), where, on_malformed))
-            elif cell is not None:
-                on_malformed(MalformedTreeError(f"{where}: the cell holds {cell!r:.40}; give a tree as bracketed text"))
+    reader = TreeReader(dialect=dialect, skip_malformed=skip_malformed)
+    name = head[0][0].rpartition(", ")[0] if head else ""
+    normalise = reader.normaliser(name or "the table", "\n".join(cell for _, cell in head if isinstance(cell, str)))
+    for where, cell in chain(head, cells):
+        if isinstance(cell, str):
+            yield from normalise(parse_raw(split_lines(cell), where, reader.on_malformed))
+        elif cell is not None:
+            cause = f"the cell holds {cell!r:.40}; give a tree as bracketed text"
+            reader.on_malformed(MalformedTreeError(f"{where}: {cause}"))
+    reader.finish()

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
 from mxtorch.io.decoding import display_name, read_lines
-from mxtorch.trees.tree import ROOT, Tree, unescape
+from mxtorch.trees.drawing.characters import visible
+from mxtorch.trees.tree import ROOT, Tree, escape, unescape
 
 MAX_DEPTH = 100_000
 """The most phrases that may lie one inside another: room for a parse of the longest sentence."""
@@ -21,8 +22,21 @@ MAX_DEPTH = 100_000
 # An opening bracket with its label and, if it is a leaf, its word and closing bracket; or anything else.
 # Only ASCII white space ends a word, since published words hold thin and no-break spaces.
 _TOKEN = re.compile(r"\(\s*+([^\s()]*+)\s*+(?:([^ \t\n()]++)\s*+\))?|(\)|[^\s()]+)")
-_ROOT = re.compile(r"\s*\(\s*(?:\(|$|(?:TOP|ROOT|S1)\s*(?:\(|$))")
-_COMMENT = re.compile(r"#|;|%%|\*x\*|</?[A-Za-z][^<>]*>\s*$")
+_ROOT = re.compile(r"\s*\(\s*(?:\(|$|(?:TOP|V?ROOT|S1)\s*(?:\(|$))")
+_COMMENT = re.compile(r"#|;|%%|\*x\*")
+# CorpusSearch's comments. They are looked for only where no word can stand.
+_COMMENT_START = re.compile(r"(?:^|(?<=\)))\s*+(/\*|/~\*|//)")
+_COMMENT_ENDS = {"/*": "*/", "/~*": "*~/"}
+_WRAPPED_WORD = re.compile(r"[^\s()]++\s*+(?:\)|\Z)")
+_AWAITS_WORD = re.compile(r"\(\s*+[^\s()]++\s*+\Z")
+_OPENING_TAGS = re.compile(r"(?:\s*+<[/?!]?[A-Za-z-][^<>]*+>)++")
+_CLOSING_TAGS = re.compile(r"(?<=\))(?:\s*+</[A-Za-z][^<>]*+>)++\s*+\Z")
+_PHRASE = re.compile(r"\s*+\(\s*+[^\s()]*+\s*+(?:\(|\Z)")
+# A tag that ends in a parenthesis, as German's `$(` does; a word that is one; and a word that holds a pair.
+_RAW_PARENTHESIS = re.compile(
+    r"\((?P<tag>[^\s()]*+[()]) +(?:[^\s()]++|[()])\)"
+    r"|\([^\s()]++ +(?P<word>[()]|[^\s()]++\([^\s()]*+\)[^\s()]*+)\)"
+)
 _MAX_UNINDENTED_LINES = 2000
 
 
@@ -42,14 +56,17 @@ def read_raw(path: str | Path, on_malformed: Callable[[MalformedTreeError], None
 
 
 def parse_raw(
-    lines: Iterable[str], name: str, on_malformed: Callable[[MalformedTreeError], None] | None = None
+    lines: Iterable[str],
+    name: str,
+    on_malformed: Callable[[MalformedTreeError], None] | None = None,
+    first_line: int = 1,
 ) -> Iterator[Tree]:
-    """Like `read_raw`, for lines without their ends. Messages call them `name`.
+    """Like `read_raw`, for lines without their ends. Messages call them `name`, and count from `first_line`.
 
     >>> [tree.children[0].label for tree in parse_raw(["( (NP-SBJ", "    (-NONE- *)))"], "example")]
     ['NP-SBJ']
     """
-    for block in _join_unindented(_cut_at_margin(lines)):
+    for block in _join_unindented(_cut_at_margin(_without_comments(lines, name, first_line), first_line)):
         try:
             trees = _parse_block(block, name)
         except MalformedTreeError as error:
@@ -76,16 +93,69 @@ def parse_string(text: str) -> Tree:
     return tree
 
 
+def parse_line(line: str) -> Tree | None:
+    """The raw tree of a line that holds one well-formed tree and nothing else; otherwise None."""
+    try:
+        trees = _parse_block(_Block(1, line, 0), "")
+    except MalformedTreeError:
+        return None
+    return trees[0] if len(trees) == 1 else None
+
+
 def split_lines(text: str) -> list[str]:
     """As a file's are split: `str.splitlines` would also cut at characters that published words hold."""
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
-def _cut_at_margin(lines: Iterable[str]) -> Iterator[_Block]:
+def _without_comments(lines: Iterable[str], name: str, first_line: int) -> Iterator[str]:
+    """The lines with CorpusSearch's comments and with SGML markup blanked out."""
+    end, opened = "", 0  # the mark that closes the open comment, and the line where it opened
+    previous = ""  # the last line that was not blank
+    for number, line in enumerate(lines, first_line):
+        if end or (("/" in line or "<" in line) and _may_hold_comment(line, previous)):
+            kept = ""
+            while line:
+                if end:
+                    _, closed, line = line.partition(end)
+                    end = "" if closed else end
+                elif start := _COMMENT_START.search(line):
+                    kept, end, opened = kept + line[: start.start()], _COMMENT_ENDS.get(start[1], ""), number
+                    line = line[start.end() :] if end else ""
+                else:
+                    kept, line = kept + line, ""
+            line = _without_markup(kept)
+        if line and not line.isspace():
+            previous = line
+        yield line
+    if end:
+        raise MalformedTreeError(f"{name}, line {opened}: the comment that starts here is never closed; add its {end}")
+
+
+def _may_hold_comment(line: str, previous: str) -> bool:
+    """After a line that ends in `(TAG`, text such as `//` or `<p>` is the word."""
+    content = line.lstrip()
+    return not (_COMMENT.match(content) or (_WRAPPED_WORD.match(content) and _AWAITS_WORD.search(previous[-200:])))
+
+
+def _without_markup(line: str) -> str:
+    """
+    >>> _without_markup("<S ID=1>(NP (NN rain))</S>"), _without_markup("<TITLE>Cats (part 1)</TITLE>")
+    ('(NP (NN rain))', '')
+    """
+    if tags := _OPENING_TAGS.match(line):
+        rest = line[tags.end() :]
+        if _PHRASE.match(rest):
+            line = rest.lstrip()
+        elif line.rstrip().endswith(">"):
+            return ""
+    return _CLOSING_TAGS.sub("", line) if "</" in line else line
+
+
+def _cut_at_margin(lines: Iterable[str], first_line: int) -> Iterator[_Block]:
     """Start a block at each line that is indented no more than the line that started the last."""
     held: list[str] = []
     start = margin = unclosed = 0
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines, first_line):
         content = line.lstrip()
         if content and unclosed <= 0 and _COMMENT.match(content):
             line = content = ""
@@ -130,8 +200,12 @@ def _join_unindented(blocks: Iterator[_Block]) -> Iterator[_Block]:
 def _parse_block(block: _Block, name: str) -> list[Tree]:
     def malformed(index: int, cause: str) -> MalformedTreeError:
         position = next(islice(_TOKEN.finditer(block.text), index, None)).start()
+        if raw := _RAW_PARENTHESIS.search(block.text):
+            kind = "tag" if raw["tag"] else "word"
+            text, position = raw[kind][:40], raw.start()
+            cause = f"the {kind} '{text}' holds a raw parenthesis; write it as {escape(text)}"
         line = block.line + block.text.count("\n", 0, position)
-        return MalformedTreeError(f"{name}, line {line}: {cause}")
+        return MalformedTreeError(f"{name}, line {line}: {visible(cause)}")
 
     trees: list[Tree] = []
     siblings = trees

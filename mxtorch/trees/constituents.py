@@ -115,10 +115,17 @@ class Constituent:
         return f"<Constituent {self.label} {self.start}:{self.end} {self.text!r}>"
 
 
+def head_rules(heads: str | Mapping[str, str]) -> HeadRules:
+    """The rules that the argument `heads` names or lists."""
+    if not isinstance(heads, str | Mapping):
+        raise MxtorchError(f"heads must be a name such as 'english', or a table of head rules, not {heads!r:.60}")
+    return _named_rules(heads) if isinstance(heads, str) else HeadRules(heads)
+
+
 def find_phrases(tree: Tree, labels: Collection[str], heads: str | Mapping[str, str]) -> list[Constituent]:
     if not all(isinstance(label, str) for label in labels):
         raise MxtorchError("phrases takes each label as a string of its own, as in phrases('NP', 'PP')")
-    table = NodeTable(tree, _named_rules(heads) if isinstance(heads, str) else HeadRules(heads))
+    table = NodeTable(tree, head_rules(heads))
     return [
         Constituent(table, number)
         for number, node in enumerate(table.nodes)

@@ -6,14 +6,15 @@ from functools import lru_cache
 
 from mxtorch.trees.tree import ROOT, Tree, unescape
 
-_ROOT_LABELS = frozenset({"", ROOT, "ROOT", "S1"})
+_ROOT_LABELS = frozenset({"", ROOT, "ROOT", "VROOT", "S1"})
 _FUNCTION_TAGS = re.compile(r"[-=].*")
+_FEATURES = re.compile(r"(?<=.)##.*##")  # SPMRL's morphology, as in NC##lem=four|n=s##
 
 
 def normalise(tree: Tree) -> Tree | None:
-    """The tree under one `TOP`, without traces, function tags and indices; None if it holds no word.
+    """The tree under one `TOP`, without traces, function tags, indices and features; None if it holds no word.
 
-    Normalising twice changes nothing. Tags are left alone, since outside the Penn Treebank a hyphen may be part of one.
+    Normalising twice changes nothing. Tags keep their hyphens, which outside the Penn Treebank may be part of one.
 
     >>> print(normalise(Tree("S-1", [Tree("NP-SBJ", [Tree("-NONE-", word="*")]), Tree("VB", word="Go")])))
     (TOP (S (VB Go)))
@@ -22,9 +23,22 @@ def normalise(tree: Tree) -> Tree | None:
     if top is None:
         return None
     children: tuple[Tree, ...] = (top,)
-    while len(children) == 1 and not children[0].is_leaf and children[0].label in _ROOT_LABELS:
+    while len(children) == 1 and not children[0].is_leaf and is_root_label(children[0].label):
         children = children[0].children
     return Tree(ROOT, children)
+
+
+def is_root_label(label: str) -> bool:
+    """Whether it is one that treebanks and parsers put above a whole sentence, in any case."""
+    return label.upper() in _ROOT_LABELS
+
+
+def without_features(label: str) -> str:
+    """
+    >>> without_features("NC##lem=four|n=s##"), without_features("#")
+    ('NC', '#')
+    """
+    return _FEATURES.sub("", label) if "##" in label else label
 
 
 @lru_cache(maxsize=4096)
@@ -34,15 +48,15 @@ def bare_label(label: str) -> str:
     >>> bare_label("NP-SBJ=2"), bare_label("-LRB-")
     ('NP', '-LRB-')
     """
+    label = without_features(label)
     return label if label.startswith(("-", "=")) else _FUNCTION_TAGS.sub("", label)
 
 
 def _normalise_leaf(leaf: Tree) -> Tree | None:
-    if leaf.label == "-NONE-":
-        return None
-    if leaf.word and "RB-" in leaf.word:
-        return Tree(leaf.label, word=unescape(leaf.word))
-    return leaf
+    tag, word = leaf.label, leaf.word or ""
+    if "##" in tag or "RB-" in word:
+        leaf = Tree(without_features(tag), word=unescape(word))
+    return None if leaf.label == "-NONE-" else leaf
 
 
 def rewrite(tree: Tree, new_leaf: Callable[[Tree], Tree | None], new_label: Callable[[str], str] = str) -> Tree | None:

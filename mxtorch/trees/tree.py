@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import TYPE_CHECKING, Any, overload
 
-from mxtorch.errors import MxtorchError, import_extra
+from mxtorch.errors import MxtorchError
 
 if TYPE_CHECKING:
     from mxtorch.trees.constituents import Constituent
@@ -42,6 +43,10 @@ def unescape(word: str) -> str:
     return _PARENTHESIS.sub(lambda match: "(" if match[1] == "L" else ")", word)
 
 
+class BracketError(MxtorchError, ValueError):
+    """Brackets that do not form a tree over their tokens."""
+
+
 class Tree:
     """A phrase, which has `children`, or a leaf, which has a `word` and its part-of-speech tag as `label`.
 
@@ -52,6 +57,9 @@ class Tree:
         label: The phrase's label, or the leaf's tag.
         children: A phrase's children, left to right.
         word: A leaf's word.
+
+    Raises:
+        MxtorchError: A word is given as the children.
 
     >>> tree = Tree("NP", [Tree("DT", word="the"), Tree("NN", word="dog")])
     >>> print(tree)
@@ -66,8 +74,10 @@ class Tree:
 
     def __init__(self, label: str, children: Iterable[Tree] = (), *, word: str | None = None) -> None:
         self.label = label
-        self.children = tuple(children)
+        self.children: tuple[Tree, ...] = tuple(children)
         self.word = word
+        if self.children and isinstance(self.children[0], str):
+            raise MxtorchError("a tree's children are trees, not strings; write a leaf as Tree('NN', word='dog')")
 
     @classmethod
     def from_string(cls, text: str) -> Tree:
@@ -105,14 +115,13 @@ class Tree:
             The tree, whose root is the first bracket.
 
         Raises:
-            ValueError: The brackets do not form one tree over the tokens.
+            MxtorchError: The brackets do not form one tree over the tokens. It is a `ValueError` too.
 
         >>> print(Tree.from_brackets(["dogs", "bark"], ["NNS", "VBP"], [("S", 0, 2), ("NP", 0, 1), ("VP", 1, 2)]))
         (S (NP (NNS dogs)) (VP (VBP bark)))
         """
-        opening: list[list[tuple[str, int]]] = [[] for _ in tokens]
-        for label, start, end in brackets:
-            opening[start].append((label, end))
+        _check_words(tokens, tags)
+        opening = _by_start(brackets, len(tokens))
         stack: list[tuple[str, int, list[Tree]]] = [("", -1, [])]
         for position, (token, tag) in enumerate(zip(tokens, tags, strict=True)):
             stack.extend((label, end, []) for label, end in opening[position])
@@ -121,7 +130,7 @@ class Tree:
                 label, _, children = stack.pop()
                 stack[-1][2].append(cls(label, children))
         if len(stack) != 1 or len(stack[0][2]) != 1:
-            raise ValueError("the brackets do not form one tree over the tokens")
+            raise BracketError(f"the brackets do not form one tree over the tokens: {_why_no_tree(opening)}")
         return stack[0][2][0]
 
     @property
@@ -216,12 +225,21 @@ class Tree:
         return find_phrases(self, labels, heads)
 
     def to_nltk(self) -> Any:
-        """The same tree as an `nltk.Tree`, with the words as they are, not escaped."""
-        nltk = import_extra("nltk", "nltk")
-        stack: list[Any] = []
-        for label, word, size in reversed(self._flatten()):
-            stack.append(nltk.Tree(label, [stack.pop() for _ in range(size)] if word is None else [word]))
-        return stack[0]
+        """The same tree as an `nltk.Tree`.
+
+        Returns:
+            A tree whose leaves equal the tokens. A leaf that holds a parenthesis or a space prints as in `str(self)`,
+            so NLTK can read back what it prints.
+
+        Raises:
+            MxtorchError: NLTK is not installed.
+
+        >>> print(Tree.from_string("(PRN (-LRB- -LRB-) (NN sic))").to_nltk())  # doctest: +SKIP
+        (PRN (-LRB- -LRB-) (NN sic))
+        """
+        from mxtorch.trees.nltk_trees import to_nltk
+
+        return to_nltk(self)
 
     def _repr_svg_(self) -> str:
         """The drawing that Jupyter shows."""
@@ -276,6 +294,51 @@ class Tree:
         return _unflatten, (self._flatten(),)
 
 
+def _check_words(tokens: Sequence[str], tags: Sequence[str]) -> None:
+    for name, strings in (("tokens", tokens), ("tags", tags)):
+        if (
+            isinstance(strings, str)
+            or not hasattr(strings, "__len__")
+            or not all(map(isinstance, strings, repeat(str)))
+        ):
+            raise BracketError(f"{name} must be a list of strings, one for each word, not {strings!r:.60}")
+    if len(tokens) != len(tags):
+        raise BracketError(f"there are {len(tokens)} tokens and {len(tags)} tags; give one tag for each token")
+
+
+def _by_start(brackets: Iterable[Bracket], length: int) -> list[list[tuple[str, int]]]:
+    """For each token, the label and end of each bracket that starts at it."""
+    opening: list[list[tuple[str, int]]] = [[] for _ in range(length)]
+    bracket: object = brackets
+    try:
+        for bracket in brackets:
+            label, start, end = bracket
+            if not (isinstance(label, str) and 0 <= start < end <= length):
+                raise ValueError
+            opening[start].append((label, end))
+    except (TypeError, ValueError):
+        raise BracketError(
+            f"{bracket!r:.80} is no bracket over {length} tokens; give (label, start, end) with "
+            f"0 <= start < end <= {length}"
+        ) from None
+    return opening
+
+
+def _why_no_tree(opening: Sequence[Sequence[tuple[str, int]]]) -> str:
+    unclosed: list[Bracket] = []
+    for start, starting in enumerate(opening):
+        while unclosed and unclosed[-1][2] <= start:
+            unclosed.pop()
+        for label, end in starting:
+            bracket = (label, start, end)
+            if unclosed and end > unclosed[-1][2]:
+                if start == unclosed[-1][1]:
+                    return f"{bracket} comes after {unclosed[-1]}, which it contains; give parents first"
+                return f"{bracket} crosses {unclosed[-1]}; remove one of them"
+            unclosed.append(bracket)
+    return f"none covers all {len(opening)} tokens; put a root such as {(ROOT, 0, len(opening))} first"
+
+
 def _unflatten(nodes: Sequence[tuple[str, str | None, int]]) -> Tree:
     stack: list[Tree] = []
     for label, word, size in reversed(nodes):
@@ -285,7 +348,7 @@ def _unflatten(nodes: Sequence[tuple[str, str | None, int]]) -> Tree:
 
 def is_tree(given: object) -> bool:
     """Whether it is one tree of a kind that `as_tree` takes. Some of those are iterable, as a list of trees is."""
-    return isinstance(given, Tree) or _is_nltk(given) or isinstance(getattr(given, "tree", None), Tree)
+    return isinstance(given, Tree) or is_nltk(given) or isinstance(getattr(given, "tree", None), Tree)
 
 
 def as_tree(given: object) -> Tree:
@@ -299,10 +362,11 @@ def as_tree(given: object) -> Tree:
     """
     if isinstance(given, Tree):
         return given
-    if _is_nltk(given):
+    if is_nltk(given):
+        from mxtorch.trees.nltk_trees import from_nltk
         from mxtorch.trees.normalise import normalise
 
-        return normalise(_from_nltk(given)) or Tree(ROOT)
+        return normalise(from_nltk(given)) or Tree(ROOT)
     tree = getattr(given, "tree", given)
     if isinstance(tree, Tree):
         return tree
@@ -314,22 +378,5 @@ def as_tree(given: object) -> Tree:
     )
 
 
-def _is_nltk(given: object) -> bool:
+def is_nltk(given: object) -> bool:
     return isinstance(given, list) and callable(getattr(given, "label", None))
-
-
-def _from_nltk(root: Any) -> Tree:
-    nodes: list[tuple[str, str | None, int]] = []
-    stack = [root]
-    while stack:
-        node = stack.pop()
-        if isinstance(node, tuple) and len(node) == 2 and all(isinstance(part, str) for part in node):
-            nodes.append((node[1], node[0], 0))  # a chunker's (word, tag)
-        elif not _is_nltk(node):
-            raise MxtorchError(f"{node!r:.40} in the NLTK tree has no tag; give each word one, as in (NN dog)")
-        elif len(node) == 1 and isinstance(node[0], str):
-            nodes.append((str(node.label()), node[0], 0))
-        else:
-            nodes.append((str(node.label()), None, len(node)))
-            stack.extend(reversed(node))
-    return _unflatten(nodes)

@@ -190,3 +190,30 @@ def test_evalb_on_the_published_craft_folder(figures, data):
     files = data / "treebanks" / "craft" / "dev", folder / "craft-dev.parsed"
     result = figures(*files, "--evalb", folder / "COLLINS-no-error-limit.prm")
     assert (round(result["f1"], 2), result["error_sentences"]) == (78.27, 155)
+
+
+def test_vroot_is_no_bracket(figures, write):
+    gold, predicted = "(VROOT (S (NP (A a) (N b)) (V c)) (X d))", "(VROOT (NP (A a) (S (N b) (V c))) (X d))"
+    assert figures(write("gold", gold), write("predicted", predicted))["f1"] == 0
+
+
+def test_features_and_penn_spellings_are_not_compared(figures, write):
+    gold = r"( (NP (`` ``) (CD##n=s## 1\/2) (-LRB- [) (NN \*) (-RRB- -RCB-) ('' '')) )"
+    predicted = """(ROOT (NP (`` ") (CD 1/2) (-LRB- -LSB-) (NN *) (-RRB- }) ('' ”)))"""
+    result = figures(write("gold", gold), write("predicted", predicted))
+    assert (result["f1"], result["tag_accuracy"]) == (100, 100)
+
+
+@pytest.mark.parametrize("mark", ["(())", "(ROOT)", " (TOP ())", "null", "SENTENCE_SKIPPED_OR_UNPARSABLE", ""])
+def test_a_failed_parse_is_scored_and_counted(cli, figures, write, mark):
+    files = write("gold", *[GOLD] * 3), write("predicted", GOLD, mark, GOLD)
+    result = figures(*files)
+    assert (result["sentences"], result["failed"], result["precision"], result["f1"]) == (3, 1, 100, 80)
+    assert "Failed parses: 1 of 3" in cli("eval", *files)[1]
+
+
+def test_failed_parses_in_a_folder_alone_and_in_excess(figures, refusal, write):
+    gold = write("gold", GOLD)
+    assert figures(gold, write("out/a.ptb", "(())").parent)["failed"] == 1
+    assert figures(gold, write("one", "(())"))["f1"] == 0
+    assert "sentence 2" in refusal(gold, write("two", GOLD, "(())"))

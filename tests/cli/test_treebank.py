@@ -1,3 +1,4 @@
+import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -77,3 +78,12 @@ def test_drawings(cli, file, monkeypatch):
     monkeypatch.setattr(drawing, "MAX_IN_SVG", 1)
     status, out, err = cli("treebank", file, "--to", "svg")
     assert (status, out, "use --to html" in err) == (2, "", True)
+
+
+@pytest.mark.parametrize("form", ["ptb", "tokens", "tagged", "draw", "svg", "html"])
+def test_a_terminal_gets_no_control_codes(cli, file, monkeypatch, form):
+    file.write_text("(TOP (NN a\x1bcb))")
+    assert "\x1b" in cli("treebank", file)[1]
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = cli("treebank", file, "--to", form)[1]
+    assert "\x1b" not in out and r"a\x1bcb" in out

@@ -80,9 +80,9 @@ def test_an_accent_may_be_composed_or_combining():
 
 
 def test_strings_are_not_trees():
-    with pytest.raises(MxtorchError, match="Tree.from_string"):
+    with pytest.raises(MxtorchError, match="from_string"):
         evaluate([GOLD], [parse_tree(GOLD)])
-    with pytest.raises(MxtorchError, match="Tree.from_string"):
+    with pytest.raises(MxtorchError, match="from_string"):
         evaluate([parse_tree(GOLD)], [GOLD])
 
 
@@ -101,3 +101,28 @@ def test_opennlp_on_craft(data):
     scores = evaluate(read_trees(folder / "craft-dev.gold"), read_trees(folder / "craft-dev.parsed"))
     figures = [scores.precision, scores.recall, scores.f1, scores.tag_accuracy]
     assert [round(figure, 2) for figure in figures] == [78.35, 75.62, 76.96, 96.81]
+
+
+def test_one_tree_is_one_sentence():
+    tree = parse_tree(GOLD)
+    scores = evaluate(tree, tree.phrases()[0])
+    assert (scores.sentences, scores.f1) == (1, 100)
+
+
+@pytest.mark.parametrize("wrong", [None, 3, "gold.mrg", {"tree": []}])
+def test_other_arguments_are_refused(wrong):
+    with pytest.raises(MxtorchError, match="predicted must hold trees"):
+        evaluate([parse_tree(GOLD)], wrong)
+
+
+@pytest.mark.parametrize("root", ["({})", "(ROOT {})", "(TOP (VROOT {}))"])
+def test_trees_as_written_score_like_normalised_ones(root):
+    for trace in ("", "(NP (-NONE- *))"):
+        raw = Tree.from_string(root.format(f"(S (NP-SBJ-1 (N##n=s## tide)) (VP (V turned) {trace}))"))
+        scores = evaluate(raw, parse_tree("(S (NP (N tide)) (VP (V turned)))"))
+        assert (scores.f1, scores.tag_accuracy) == (100, 100)
+
+
+def test_nltk_trees_are_scored():
+    nltk = pytest.importorskip("nltk")
+    assert evaluate([nltk.Tree.fromstring(GOLD)], parse_tree(GOLD).to_nltk()).f1 == 100

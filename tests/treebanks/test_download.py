@@ -2,9 +2,14 @@
 
 import hashlib
 import io
+import shutil
 import socket
+import ssl
+import struct
+import subprocess
 import tarfile
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -199,6 +204,54 @@ def test_offline_and_stalled(cli, change, monkeypatch):
 def test_a_busy_server_is_asked_again(pages):
     pages[f"{PENN}/3.tree"] = [429, 503, tree(3)]
     assert contents(fetch("craft"))["dev/3.tree"] == tree(3)
+
+
+def reset(request):
+    request.answer(200, {"Content-Length": 99}, b"( (NP")
+    request.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    request.connection.close()
+
+
+@pytest.mark.parametrize("fault", [reset, lambda request: None, lambda request: time.sleep(0.7)])
+def test_a_reset_or_a_stall_is_retried(pages, monkeypatch, fault):
+    monkeypatch.setattr(web, "_TIMEOUT", 0.5)
+    monkeypatch.setattr(web, "_PAUSES", (0,) * 9)  # a busy machine may stall too
+    pages[f"{PENN}/3.tree"] = [fault, *[tree(3)] * 9]
+    assert web.get(f"{SOURCES['craft'].address}{PENN.removeprefix('/craft')}/3.tree") == tree(3)
+
+
+def test_a_split_with_no_checksum_is_named(cli):
+    assert "test split: not verified" in cli("download", "craft")[2]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_https_is_never_left_for_http(pages, tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
+    options = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([*command.split(), *options], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    pages["/masc"] = unread = [b"plain"]
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        server.pages = {
+            "/file": b"secure",
+            "/moved": lambda request: request.answer(302, {"Location": "/file", "Content-Length": 0}),
+            "/plain": lambda request: request.answer(302, {"Location": SOURCES["masc"].address}),
+        }
+        threading.Thread(target=server.serve_forever, args=[0.005]).start()
+        try:
+            address = f"https://127.0.0.1:{server.server_port}"
+            with pytest.raises(MxtorchError, match="certificate is not trusted"):
+                web.get(f"{address}/file")
+            monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+            assert web.get(f"{address}/moved") == b"secure"
+            with pytest.raises(MxtorchError, match="not HTTPS"):
+                web.get(f"{address}/plain")
+        finally:
+            server.shutdown()
+    assert unread == [b"plain"]
 
 
 def test_a_users_files_are_never_replaced(tmp_path):

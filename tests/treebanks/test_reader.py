@@ -171,9 +171,11 @@ def test_masc(read):
     assert "(POS RSQUOs)" in read(text, dialect="ptb")[1]
 
 
-@pytest.mark.parametrize(("word", "expected"), [("RSQUOs", "'s"), ("1$$2", "1/2"), ("$$", "$$"), ("$$$", "$$$")])
+@pytest.mark.parametrize(
+    ("word", "expected"), [("RSQUOs", "'s"), ("http:$$$$a", "http://a"), ("A$$AP", "A$$AP"), ("$$$", "$$$")]
+)
 def test_masc_is_told_without_code_leaves(read, word, expected):
-    assert read(f"( (XX {word}))") == [f"(TOP (XX {expected}))"]
+    assert read(f"( (XX {word}))\n" * 2) == [f"(TOP (XX {expected}))"] * 2
 
 
 def test_psd_with_lemmas(read):

@@ -127,3 +127,43 @@ def test_as_tree_takes_what_has_a_tree():
     for other in (None, "(NN dog)", [TREE]):
         with pytest.raises(MxtorchError, match="expected a Tree"):
             as_tree(other)
+
+
+@pytest.mark.parametrize("word", ["(", ")", ":-)", "New York", "a\\"])
+@pytest.mark.parametrize("length", [1, 30])
+def test_nltk_reads_back_what_it_prints(word, length):
+    nltk = pytest.importorskip("nltk")
+    tree = Tree("TOP", [Tree("$(", word=word)] * length)
+    converted = tree.to_nltk()
+    assert converted.pos() == [(word, "$(")] * length
+    assert nltk.Tree.fromstring(str(converted)) == nltk.Tree.fromstring(str(tree))
+    assert as_tree(pickle.loads(pickle.dumps(converted))) == tree and str(as_tree(converted)) == str(tree)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"brackets": [("S", 0, 3), ("NP", -1, 3)]}, "no bracket over 3 tokens"),
+        ({"brackets": [("S", 0, 4)]}, "no bracket"),
+        ({"brackets": [("S", 0, 3), ("NP", 3, 3)]}, "no bracket"),
+        ({"brackets": [(0, 3)]}, "no bracket"),
+        ({"brackets": [(0, 3, "S")]}, "no bracket"),
+        ({"brackets": ("S", 0, 3)}, "no bracket"),
+        ({"brackets": None}, "no bracket"),
+        ({"brackets": [("S", 0, 3), ("A", 0, 2), ("B", 1, 3)]}, "crosses"),
+        ({"brackets": [("NP", 0, 1), ("S", 0, 3)]}, "parents first"),
+        ({"brackets": [("NP", 0, 1)]}, "none covers all 3"),
+        ({"tokens": "abc"}, "tokens must be a list"),
+        ({"tags": None}, "tags must be a list"),
+        ({"tags": ["X"]}, "3 tokens and 1 tags"),
+    ],
+)
+def test_bad_brackets_are_explained(changes, cause):
+    with pytest.raises(MxtorchError, match=cause) as error:
+        Tree.from_brackets(**{"tokens": list("abc"), "tags": list("XYZ"), "brackets": [("S", 0, 3)], **changes})
+    assert isinstance(error.value, ValueError)
+
+
+def test_words_are_not_children():
+    with pytest.raises(MxtorchError, match="word='dog'"):
+        Tree("NN", ["dog"])

@@ -2,6 +2,7 @@
 
 import html
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
@@ -17,6 +18,11 @@ def visible(text: str) -> str:
     \x1b[2Jcafé\n
     """
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def print_safely(text: str) -> None:
+    """Print lines of users' text: `visible` on a terminal, and as they are into a file or a pipe."""
+    print("\n".join(map(visible, text.split("\n"))) if sys.stdout.isatty() else text)
 
 
 def escape_html(text: str, quote: bool = True) -> str:
