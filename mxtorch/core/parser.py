@@ -96,9 +96,9 @@ class Parser:
 
         Example:
             >>> import mxtorch
-            >>> parse = mxtorch.load()("The dog barked. The cat slept.")
-            >>> [span.text for span in parse.spans if span.label == "NP"]
-            ['The dog', 'The cat']
+            >>> parse = mxtorch.load()("The dog chased the cat. We like tea.")
+            >>> [(span.text, span.start_char) for span in parse.spans if span.label == "S"]
+            [('The dog chased the cat.', 0), ('We like tea.', 24)]
         """
         options: dict[str, Any] = {"search": search, "beam": beam, "nbest": nbest, "confidence": confidence}
         if isinstance(text, str) and tags is None and len(sentences := list(split_lazily(text))) > 1:

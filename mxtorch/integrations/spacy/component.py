@@ -143,7 +143,7 @@ def make_component(
         >>> import spacy
         >>> nlp = spacy.blank("en")
         >>> _ = nlp.add_pipe("mxtorch", config={"search": "fast"})
-        >>> [sentence._.labels for sentence in nlp("The dog barked. The cat slept.").sents]
-        [('S',), ('S',)]
+        >>> [sentence._.labels for sentence in nlp("The dog chased the cat.").sents]
+        [('S',)]
     """
     return Component(name, model, device, search, beam)
