@@ -27,7 +27,7 @@ class TrainJob(NamedTuple):
     dev: Sequence[Tree]
     device: torch.device
     checkpoint: Checkpoint | None
-    group: ProcessGroup = ALONE  # every rank trains on its own share, and returns the same model
+    group: ProcessGroup = ALONE  # each rank trains on its own share; the ranks of one run return equal models
 
 
 class System(Protocol):
