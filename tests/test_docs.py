@@ -17,15 +17,15 @@ import pytest
 import yaml
 
 import mxtorch
-from mxtorch.api import SYSTEMS
 from mxtorch.cli import main as command_line
+from mxtorch.parsers import SYSTEMS
 from mxtorch.runtime.config import FORMER_KEYS, read_config
 from mxtorch.text.tokenising import tokenise
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
-SOURCE_FOLDERS = ["mxtorch", "benchmarks", "configs", "recipes", "tests", "docs"]
+SOURCE_FOLDERS = ["mxtorch", "benchmarks", "configs", "recipes", "scripts", "tests", "docs"]
 FENCE = re.compile(r"^```([^`\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -142,7 +142,7 @@ def test_the_readme_links_to_every_page():
 
 def test_every_source_path_that_is_cited_exists():
     """A path may leave out its first folders, as in `maxent/gis.py`."""
-    paths = [path for folder in SOURCE_FOLDERS for path in [ROOT / folder, *(ROOT / folder).rglob("*")]]
+    paths = [*ROOT.iterdir(), *(path for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*"))]
     known = [f"/{path.relative_to(ROOT).as_posix()}{'/' * path.is_dir()}" for path in paths]
     cited = {(page.name, path) for page in PAGES for path in re.findall(r"[\w./-]*\w\.(?:py|toml)\b", read(page))}
     cited |= {(page.name, path) for page in PAGES for path in re.findall(r"`(\w[\w/]*/)`", prose(page))}
