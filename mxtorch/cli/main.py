@@ -5,23 +5,26 @@ A command is a module with a docstring, `add_arguments(parser)` and `run(args) -
 """
 
 import argparse
+import errno
 import io
 import logging
 import os
+import stat
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 import mxtorch
-from mxtorch.errors import MxtorchError
+from mxtorch.errors import MxtorchError, is_out_of_memory
 
 COMMANDS = {
     "parse": "parse text, or a column of a table",
     "train": "train a model on a treebank",
     "eval": "score predicted trees against gold trees",
     "compare": "compare parsers: scores, speed and significance",
-    "treebank": "print a treebank's normalised trees, words or counts",
+    "treebank": "print a treebank's normalised trees, words, counts or drawings",
     "download": "fetch a treebank from its publisher",
     "models": "list the bundled models",
     "explain": "show why the parser took each action",
@@ -50,6 +53,14 @@ def _read_arguments(argv: Sequence[str]) -> argparse.Namespace:
     raise MxtorchError("the command must come first; see 'mxtorch --help'")
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows reports a write to a pipe whose reader has gone as an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+        with suppress(OSError, ValueError):
+            return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, by default this process's, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -63,19 +74,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int = args.run(args)
         sys.stdout.flush()
         return status
-    except BrokenPipeError:
-        # Python flushes standard output again on exit, which would complain of the same pipe.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except KeyboardInterrupt:
         return 130
     except MxtorchError as error:
         log.error("mxtorch: %s", error)
         return 2
-    except MemoryError:
+    except (MemoryError, RuntimeError) as error:
+        if not is_out_of_memory(error):
+            raise
         log.error("mxtorch: out of memory; give it more, or ask for less at once")
         return 2
     except OSError as error:
+        if _is_closed_pipe(error):
+            # Python flushes standard output again on exit, which would complain of the same pipe.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         log.error("mxtorch: %s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
         return 2
     finally:

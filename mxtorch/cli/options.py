@@ -39,5 +39,6 @@ def use_threads(args: argparse.Namespace) -> None:
     """Apply `--threads` to torch. This imports it."""
     import torch
 
-    if args.threads:
-        torch.set_num_threads(args.threads)
+    from mxtorch.pipeline.workers import usable_cores
+
+    torch.set_num_threads(args.threads or min(torch.get_num_threads(), usable_cores()))  # torch ignores a CPU quota

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from mxtorch.errors import MxtorchError
@@ -30,6 +30,13 @@ class Chunk:
     header: Sequence[str] = ()  # the columns of CSV, which are there even if no row is
     table: pa.Table | None = None  # the whole rows of Parquet
     size: int = 0
+    file: str | None = None  # its path, unless the rows come from standard input or an argument
+    is_markup: bool = False  # whether the rows are the sentences of an HTML or Markdown document
+
+    @property
+    def name(self) -> str:
+        """What messages call the file."""
+        return self.place.rpartition(", ")[0]
 
     def names(self) -> list[str]:
         """The input's columns."""
@@ -41,11 +48,14 @@ class Chunk:
 class ChunkBuilder:
     """Gathers a file's rows into chunks of `size` for `take`. Unless `skip`, a `BadRow` is an error."""
 
-    def __init__(self, name: str, take: Callable[[Chunk], None], size: int, skip: bool) -> None:
+    def __init__(
+        self, name: str, take: Callable[[Chunk], None], size: int, skip: bool, file: str | None = None
+    ) -> None:
         self.name, self.take, self.size, self.skip = name, take, size, skip
-        self.chunk = Chunk(f"{name}, line")
+        self.chunk = Chunk(f"{name}, line", file=file)
 
     def add(self, number: int, cell: object, size: int, record: dict[str, Any] | None = None) -> None:
+        """Add row `number`: the cell to parse, which counts for `size` characters, and any whole row of a table."""
         if isinstance(cell, BadRow) and not self.skip:
             raise MxtorchError(cell.message)
         chunk = self.chunk
@@ -58,10 +68,11 @@ class ChunkBuilder:
             self.flush()
 
     def bad_row(self, number: int, cause: str) -> BadRow:
-        return BadRow(f"{self.name}, line {number}: {cause}")
+        """The row `number`, which cannot be read for this `cause`."""
+        return BadRow(f"{self.chunk.place} {number}: {cause}")
 
     def flush(self) -> None:
         """Hand over the rows so far."""
         if self.chunk.cells:
-            chunk, self.chunk = self.chunk, Chunk(self.chunk.place, header=self.chunk.header)
+            chunk, self.chunk = self.chunk, replace(self.chunk, numbers=[], cells=[], records=[], size=0)
             self.take(chunk)

@@ -1,6 +1,5 @@
 """Writing a file whole or not at all."""
 
-import gzip
 import os
 import shutil
 import stat
@@ -8,9 +7,10 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from mxtorch.errors import MxtorchError
+from mxtorch.io.compression import compressing
 
 
 @contextmanager
@@ -45,16 +45,12 @@ def _create(draft: Path, path: Path) -> BinaryIO:
 
 @contextmanager
 def open_output(path: Path | None) -> Iterator[BinaryIO]:
-    """Standard output, or else `replacing(path)`, gzipped if the name says so."""
+    """Standard output, or else `replacing(path)`, compressed if the name says so."""
     if path is None:
         yield sys.stdout.buffer
         return
-    with replacing(path) as file:
-        if path.suffix.lower() != ".gz":
-            yield file
-            return
-        with gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0) as packed:
-            yield cast(BinaryIO, packed)
+    with replacing(path) as file, compressing(file, path) as packed:
+        yield packed
 
 
 def refuse_own_input(path: Path | None, inputs: Iterable[str]) -> None:

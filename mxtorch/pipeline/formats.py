@@ -51,7 +51,7 @@ def _drawn(draw: _Draw, end: str, chunk: Chunk, outcomes: Sequence[Outcome], req
 def _records(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> Iterator[dict[str, Any]]:
     own = as_records(chunk)
     for start in range(0, len(outcomes), _AT_ONCE):
-        columns = to_columns(outcomes[start : start + _AT_ONCE], request)
+        columns = to_columns(outcomes[start : start + _AT_ONCE], request, chunk.file)
         for position, values in enumerate(zip(*columns.values(), strict=True), start):
             yield own[position] | dict(zip(columns, values, strict=True))
 
@@ -65,7 +65,7 @@ def _sheet(delimiter: str, chunk: Chunk, outcomes: Sequence[Outcome], request: R
 
 
 def _arrow(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> pa.Table:
-    return to_arrow(to_columns(outcomes, request), request, as_table(chunk))
+    return to_arrow(to_columns(outcomes, request, chunk.file), request, as_table(chunk))
 
 
 @contextmanager

@@ -83,9 +83,13 @@ def _process_count(compute: Compute) -> int:
 def reporting(output: Path | None) -> Iterator[Callable[[TaskResult], None]]:
     """A function that reports each task's progress, skipped rows and fallbacks on standard error."""
     rows = skipped = fallbacks = 0
+    told_of_markup = False
 
     def report(result: TaskResult) -> None:
-        nonlocal rows, skipped, fallbacks
+        nonlocal rows, skipped, fallbacks, told_of_markup
+        if result.stray_markup and not told_of_markup:
+            told_of_markup = True
+            _log.warning("%s: HTML tags or entities were read as markup; --markup none keeps them", result.stray_markup)
         for message in result.errors[: max(_MAX_NAMED - skipped, 0)]:
             _log.warning("skipped %s", message)
         rows, skipped, fallbacks = rows + result.rows, skipped + len(result.errors), fallbacks + result.fallbacks

@@ -16,7 +16,7 @@ from mxtorch.core.parse import Parse
 from mxtorch.io.chunks import Chunk
 from mxtorch.io.decoding import BadRow
 from mxtorch.io.passages import split_passages
-from mxtorch.pipeline.cells import Request, parse_cells
+from mxtorch.pipeline.cells import Outcome, Request, parse_cells
 from mxtorch.pipeline.formats import FORMATS
 from mxtorch.pipeline.schema import check_names
 from mxtorch.pipeline.workers import Workers
@@ -35,6 +35,7 @@ class TaskResult(NamedTuple):
     rows: int
     fallbacks: int
     errors: list[str]
+    stray_markup: str | None = None  # the first file in which plain text held HTML tags or entities
 
 
 def batch_size(parser: Parser, request: Request) -> int:
@@ -77,15 +78,19 @@ class ParseTask:
 
         outcomes = parse_cells(self.parser, [cell for chunk in chunks for cell in chunk.cells], self.request, where)
         render = FORMATS[self.format_name].render
+        parts = [(chunk, outcomes[start:end]) for chunk, (start, end) in zip(chunks, pairwise(starts), strict=True)]
+        guessed = (chunk.name for chunk, own in parts if not chunk.is_markup and any(map(_had_markup, own)))
         return TaskResult(
-            [
-                render(chunk, outcomes[start:end], self.request)
-                for chunk, (start, end) in zip(chunks, pairwise(starts), strict=True)
-            ],
+            [render(chunk, own, self.request) for chunk, own in parts],
             len(outcomes),
             sum(outcome.fallback for outcome in outcomes if isinstance(outcome, Parse)),
             [outcome.message for outcome in outcomes if isinstance(outcome, BadRow)],
+            next(guessed, None) if self.request.markup == "auto" else None,
         )
+
+
+def _had_markup(outcome: Outcome) -> bool:
+    return isinstance(outcome, Parse) and outcome._sentence.source_offsets is not None
 
 
 class Pipeline:
@@ -108,7 +113,7 @@ class Pipeline:
 
     def take(self, chunk: Chunk) -> None:
         if FORMATS[self._work.format_name].is_table:
-            check_names(chunk.names(), self._work.request, chunk.place.rpartition(", ")[0])
+            check_names(chunk.names(), self._work.request, chunk.name)
         else:
             chunk.records = []
         self._held.append(chunk)

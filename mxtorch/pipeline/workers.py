@@ -4,6 +4,7 @@ Each has a pipe of its own. The standard library's pools share one, so they can 
 writes; and they cannot stop a running task, which Ctrl-C and a closed pipe must.
 """
 
+import math
 import multiprocessing
 import os
 import signal
@@ -12,19 +13,38 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from mxtorch.errors import MxtorchError
+from mxtorch.errors import MxtorchError, is_out_of_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 # A forked worker starts at once and shares the model's memory, but only on Linux is that safe.
 _START = "fork" if sys.platform == "linux" else "spawn"
+_CGROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or fewer if its container has a CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *(max(math.ceil(quota), 1) for quota in _cpu_quotas())])
+
+
+def _cpu_quotas() -> Iterator[float]:
+    """In cores: those of this process's control groups and of their ancestors, under cgroup v2 or v1."""
+    groups = {Path()}  # a container sees its own group as the root
+    with suppress(OSError):
+        lines = (line.split(":", 2) for line in _OWN_GROUPS.read_text(errors="replace").splitlines())
+        groups |= {Path(path.lstrip("/")) for _, names, path in lines if not names or "cpu" in names.split(",")}
+    for group in groups.union(*(own.parents for own in groups)):
+        v1 = _CGROUPS / "cpu" / group
+        for files in ([_CGROUPS / group / "cpu.max"], [v1 / "cpu.cfs_quota_us", v1 / "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):  # no such controller, or the quota is "max"
+                quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                if quota > 0 and period > 0:
+                    yield quota / period
 
 
 def _serve(work: Callable[[Any], object], pipe: Connection, parents_end: Connection) -> None:
@@ -35,8 +55,12 @@ def _serve(work: Callable[[Any], object], pipe: Connection, parents_end: Connect
             task = pipe.recv()
             try:
                 result = work(task)
-            except (MxtorchError, MemoryError) as error:
+            except MxtorchError as error:
                 result = error
+            except (MemoryError, RuntimeError) as error:
+                if not is_out_of_memory(error):
+                    raise
+                result = MemoryError()
             pipe.send(result)
             del task, result
 

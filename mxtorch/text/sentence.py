@@ -20,6 +20,7 @@ class Sentence(NamedTuple):
     text: str | None = None  # the characters typed
     starts: list[int] | None = None  # each token's first code point in the original document or cell
     base: int = 0  # where `text` begins in that original
+    source_offsets: list[tuple[int, int]] | None = None  # each token's range in the original, if that had markup
 
 
 def check_limits(tokens: Sequence[str]) -> None:

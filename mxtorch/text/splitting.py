@@ -8,8 +8,10 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
+from mxtorch.text import english
 from mxtorch.text.english import FUNCTION_WORDS, LEADING, SAYING, TITLES
 from mxtorch.text.sentence import Sentence
+from mxtorch.text.tags import EMOJI
 from mxtorch.text.tokenising import ITEM_NUMBER, QUOTES, find_tokens, is_abbreviation, make_sentence
 
 MAX_SENTENCE_CHARACTERS = 1_000_000
@@ -20,14 +22,17 @@ _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
 _PIECE = re.compile(rf".{{1,{_BLOCK}}}\S*", re.DOTALL)
 
 _STOPS = ".?!…。！？؟।"
-_CANDIDATE = re.compile(f"[{_STOPS}\n\r]")
+# Where a sentence may end: a stop, a line break, an emoji or a smiley. The first, for ASCII text, is the quicker.
+_ASCII_CANDIDATE = re.compile(r"[.?!\n\r()](?<![^:;-][()])")
+_CANDIDATE = re.compile(f"[{_STOPS}\n\r(){EMOJI}](?<![^:;-][()])")
 _BRACKETS = frozenset([")", "]", "}", "-RRB-", "」", "）"])
 _CLOSERS = _BRACKETS | {"”", "''"}  # which close even after a space
 _OPENERS = frozenset(["(", "[", "-LRB-", '"', "'", "“", "‘", "``", "«"])
 _NEVER_FIRST = frozenset([",", ";", ":", *_STOPS])
 _NEVER_LAST = frozenset(f"{word.lower()}." for word in TITLES | LEADING)
 _CITATION = re.compile(r" ?\[\d{1,3}(?:[,–-] ?\d{1,3}){0,9}\](?! ?[a-z])")
-_SMILEY = re.compile(r"[:;]-?[()DP]|<3|[\u2600-\u27bf\U0001f000-\U0001faff]")
+_SMILEY = re.compile(f"[:;]-?[()DP]|<3|[{EMOJI}]")
+_TIMES = frozenset(["a.m.", "p.m.", "A.M.", "P.M."])
 _CAPTIONS = frozenset(["Figure", "Fig.", "Table", "Step"])
 _BULLETS = frozenset("•◦▪‣●")
 _ITEM = re.compile(r"(?:[-*+–]|\d{1,2}[.)])[ \t]")
@@ -96,15 +101,19 @@ class Paragraph:
     def _ends(self) -> Iterator[int]:
         """For each sentence, the index of the token after its last."""
         first = judged = 0
-        for match in _CANDIDATE.finditer(self.text):
+        for match in (_ASCII_CANDIDATE if self.text.isascii() else _CANDIDATE).finditer(self.text):
             index = bisect_right(self.starts, self.base + match.start()) - 1
-            if index < judged or match.end() < self._end(index):
+            if index < judged:
                 continue
             is_stop = self.tokens[index][-1] in _STOPS
-            judged = end = self._after_closers(index + 1) if is_stop else index + 1
+            is_smiley = not is_stop and _SMILEY.match(self.tokens[index]) is not None
+            if not is_smiley and match.end() < self._end(index):
+                continue
+            judged = end = self._after_closers(index + 1) if is_stop or is_smiley else index + 1
             if end == len(self.tokens):
                 break
-            if (is_stop and self._stop_ends(first, index, end)) or self._line_ends(first, end):
+            ends = self._stop_ends(first, index, end) if is_stop else is_smiley and self._smiley_ends(first, index, end)
+            if ends or self._line_ends(first, end):
                 first = end
                 yield end
         if self.tokens:
@@ -129,21 +138,40 @@ class Paragraph:
         word = next((token for token in tokens[end : end + 3] if token not in _OPENERS), tokens[end])
         if not before or tokens[end] in _NEVER_FIRST or self._ends_number(first, stop):
             return False
-        if not self._gap(end) and mark.isascii() and not (word.istitle() and word.isalpha()):
+        if not self._gap(end) and mark.isascii() and not _is_capitalised(word):
             return False
         if mark == "etc." or (mark == "I." and before.islower()):
             return word.istitle() and tokens[end] != "("
         if is_abbreviation(mark):
-            return mark.lower() not in _NEVER_LAST and _opens_sentence(word) and tokens[end] != "("
+            if mark.lower() in _NEVER_LAST or tokens[end] == "(":
+                return False
+            return _opens_sentence(word) or (_is_capitalised(word) and self._is_last_word(first, stop, word))
         closed = end > stop + 1
         ends_aside = closed and tokens[end - 1] in _BRACKETS and tokens[first] not in _OPENERS and mark != "."
         if ends_aside:
             return _opens_sentence(word)
         if mark[0] == "…" or mark[:2] == ".." or before == ".":
-            return word.istitle() and word != "I"
+            if word == "I":  # which has a capital anyway, and often follows a hesitation
+                return mark != "." and stop - first > 2 and before.lower() not in english.BEFORE_PHRASES
+            return word.istitle()
         if word.isalpha() and word.islower():
             return not closed and (tokens[first].islower() or _is_whole_word(before, mark))
         return not closed or mark == "." or SAYING.isdisjoint(tokens[end + 1 : end + 3])  # "Why?" Ann asked.
+
+    def _is_last_word(self, first: int, stop: int, following: str) -> bool:
+        """Whether the abbreviation at `stop` is a time of day or a letter, which no name goes on from."""
+        mark, before = self.tokens[stop], self.tokens[stop - 1].lower()
+        if mark in _TIMES:
+            opens = stop - first <= 5 and self.tokens[first].lower() in english.OPEN_TIMES
+            return not opens and stop - first > 1 and following.lower() not in english.AFTER_TIMES
+        is_grade = (before == "an" and mark in ("A.", "F.")) or (before == "a" and mark in ("B.", "C.", "D."))
+        return stop - first > 1 and (is_grade or (len(mark) == 2 and before in english.BEFORE_LETTERS))
+
+    def _smiley_ends(self, first: int, smiley: int, end: int) -> bool:
+        """Whether an emoji or a smiley stands for a full stop, and not for a word or the bullet of a list."""
+        if smiley == first or self._begins_line(smiley) or self.tokens[smiley - 1].lower() in english.BEFORE_PHRASES:
+            return False
+        return _is_capitalised(self.tokens[end])
 
     def _line_ends(self, first: int, end: int) -> bool:
         """Whether a line break before `end` closes a heading or an item of a list, and is no mere wrapping."""
@@ -152,6 +180,8 @@ class Paragraph:
         last, following = self.tokens[end - 1], self.tokens[end]
         if following in _BULLETS:
             return True
+        if _SMILEY.match(following):
+            return last == ":" or bool(_SMILEY.match(self.tokens[first]))
         if _ITEM.match(self.text, self._start(end)):
             return last == ":" or end - first < 4 or bool(_ITEM.match(self.text, self._start(first)))
         is_heading = end - first <= 12 and last.isalnum() and last.lower() not in FUNCTION_WORDS
@@ -175,6 +205,10 @@ class Paragraph:
     def _gap(self, index: int) -> str:
         """What lies between this token and the one before."""
         return self.text[self._end(index - 1) if index else 0 : self._start(index)]
+
+
+def _is_capitalised(word: str) -> bool:
+    return word.istitle() and word.isalpha()
 
 
 def _opens_sentence(word: str) -> bool:

@@ -6,6 +6,8 @@ import pytest
 import mxtorch
 from mxtorch.cli.main import COMMANDS, main
 
+OUT_OF_MEMORY = "mxtorch: out of memory; give it more, or ask for less at once\n"
+
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_is_listed_and_has_help(capsys, command):
@@ -35,6 +37,7 @@ def test_a_mistake_in_the_arguments_is_one_line(cli, arguments, words):
     ("error", "status", "message"),
     [
         (OSError(errno.ENOSPC, "No space left on device", "out"), 2, "mxtorch: out: No space left on device\n"),
+        (RuntimeError("DefaultCPUAllocator: can't allocate memory"), 2, OUT_OF_MEMORY),
         (KeyboardInterrupt(), 130, ""),
     ],
 )
@@ -57,3 +60,15 @@ def test_version(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     assert capsys.readouterr().out == f"mxtorch {mxtorch.__version__}\n"
+
+
+def test_a_closed_pipe_on_windows(python):
+    code = """import errno, os, sys
+from mxtorch.cli import main, models
+def run(_):
+    sys.platform = "win32"
+    raise OSError(errno.EINVAL, "Invalid argument")
+models.run = run
+sys.exit(main.main(["models"]))"""
+    result = python("-c", code)
+    assert (result.returncode, result.stderr) == (141, "")

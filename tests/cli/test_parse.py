@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import lzma
 import multiprocessing
 import os
 import signal
@@ -10,6 +11,7 @@ import sys
 import threading
 from xml.etree import ElementTree
 
+import pyarrow.parquet as pq
 import pytest
 
 from mxtorch.cli.parse import FORMATS, INPUTS
@@ -55,7 +57,18 @@ def test_running_text_is_the_default(parse, cli, model, parser):
 
 def test_offsets_point_into_the_file(parse, small_tasks):
     for record in records(parse(ARTICLE * 12, "--format", "jsonl")):
-        assert list(record) == ["tokens", "offsets", "tags", "tree", "spans", "log_prob", "fallback"]
+        assert list(record) == [
+            "tokens",
+            "offsets",
+            "tags",
+            "tree",
+            "spans",
+            "log_prob",
+            "fallback",
+            "text",
+            "source_file",
+        ]
+        assert (record["text"] in ARTICLE, record["source_file"].endswith("in.txt")) == (True, True)
         assert [(ARTICLE * 12)[start:end] for start, end in record["offsets"]] == record["tokens"]
         assert all((ARTICLE * 12)[span["start_char"] : span["end_char"]] == span["text"] for span in record["spans"])
 
@@ -226,3 +239,50 @@ def test_an_endless_line_is_refused_in_little_memory(python, tmp_path):
     code = "import resource, runpy; resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29)); runpy.run_module"
     result = python("-c", code + "('mxtorch', run_name='__main__')", "parse", tmp_path / "line.gz")
     assert (result.returncode, "line 1: over 10,000,000 characters" in result.stderr) == (2, True)
+
+
+def test_a_page_is_parsed_with_offsets_into_the_file(parse):
+    page = "<!DOCTYPE html>\n<h1>The man</h1><p>It <b>ran</b>.</p>"
+    result = parse(page, "--format", "jsonl")
+    assert ([row["text"] for row in records(result)], result[2]) == (["The man", "It ran."], "")
+    assert [page[start:end] for start, end in records(result)[1]["offsets"]] == ["It", "ran", "."]
+
+
+def test_stray_markup_is_reported_once(parse, small_tasks):
+    status, out, err = parse("Tom &amp; Ann ran.\n\n" * 40)
+    assert (status, "amp" in out, err.count("\n"), "--markup none" in err) == (0, False, 1, True)
+    assert "&amp;" in parse("Tom &amp; Ann ran.", "--markup", "none")[1]
+
+
+def test_conllu_in_a_file_an_argument_and_a_cell(parse, cli, model):
+    text = "".join(f"{n}\t{word}\t_\t_\t_\t_\t_\t_\t_\t_\n" for n, word in enumerate(["It", "ran", "."], 1))
+    expected = parse("It ran .", "--input", "tokens")
+    assert parse(text, "--input", "conllu") == expected
+    assert cli("parse", "--model", model, "--text", text, "--input", "conllu") == expected
+    (row,) = records(parse(json.dumps({"c": f"{text}\n{text}"}), "--column=c", "--input=conllu", "--format=jsonl"))
+    assert (len(row["tokens"]), row["offsets"][3]) == (6, [9, 11])
+    assert all(span["text"] == "It ran . It ran ."[span["start_char"] : span["end_char"]] for span in row["spans"])
+
+
+def test_a_folder_is_parsed_into_one_file_without_ray(cli, model, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    folder = tmp_path / "in"
+    (folder / "sub").mkdir(parents=True)
+    for name in ["b.txt", "a.md", "sub/c.txt", ".hidden"]:
+        (folder / name).write_text("It ran.")
+    names = [str(folder / name) for name in ["a.md", "b.txt", "sub/c.txt"]]
+    command = ["parse", folder, "--model", model, "--threads", 1]
+    assert cli(*command, "--input", "lines", "-o", tmp_path / "out.jsonl.xz") == (0, "", "")
+    lines = lzma.decompress((tmp_path / "out.jsonl.xz").read_bytes()).splitlines()
+    assert [json.loads(line)["source_file"] for line in lines] == names
+    assert cli(*command, "-o", tmp_path / "out.parquet")[0] == 0
+    assert pq.read_table(tmp_path / "out.parquet")["source_file"].to_pylist() == names
+    assert cli(*command)[1].count("(TOP ") == 3
+    assert "or name one file" in cli(*command, "-o", tmp_path / "parsed")[2]
+
+
+def test_columns_picks_the_results(parse):
+    (row,) = records(parse(LINE, "--columns", "tree, text", "--format", "jsonl"))
+    assert (list(row), row["text"]) == (["tree", "text"], LINE)
+    assert "--columns picks" in parse(LINE, "--columns", "tree")[2]
+    assert "did you mean 'tree'" in parse(LINE, "--columns", "trees", "--format", "csv")[2]

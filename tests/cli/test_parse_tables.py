@@ -170,3 +170,10 @@ def test_a_bad_table_is_one_line(parse, name, content, message):
 def test_a_table_needs_a_column(cli, tmp_path, kind):
     (tmp_path / f"in.{kind}").write_bytes(FILES[kind])
     assert "with --column (it has 'id', 'text')" in cli("parse", tmp_path / f"in.{kind}")[2]
+
+
+def test_a_cell_too_long_for_excel_points_to_columns(parse):
+    content = as_csv([{"text": "The man saw a dog. " * 150}])
+    status, _, err = parse("in.csv", content, "--format", "csv")
+    assert (status, "'spans' have over 32,767" in err, "--columns" in err) == (0, True, True)
+    assert parse("in.csv", content, "--format", "csv", "--columns", "tree")[2] == ""

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import io
+import lzma
 import os
 import sys
 
@@ -26,7 +28,7 @@ def read(tmp_path_factory):
     return run
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
@@ -37,7 +39,7 @@ def test_unicode_files_read_alike(read, encoding, mark, end, pack):
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\n\ufeff"))), st.integers(1, 9))
 def test_where_blocks_are_cut_does_not_matter(read, lines, block):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(decoding, "_BLOCK", block)
+        patch.setattr("mxtorch.io.blocks._BLOCK", block)
         content = "".join(f"{line}\r\n" for line in lines).encode("utf-8-sig")
         assert read(content) == read(gzip.compress(content)) == lines
 
@@ -82,6 +84,12 @@ def test_a_given_encoding_is_used(read):
         (b"ok\n\x01\x00\x02", "line 2: a zero byte"),
         (b"PK\x03\x04 and so on", "line 1: this is an archive"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-9], "cut short"),
+        (bz2.compress(TEXT.encode())[:-9], "bzip2 data is cut short"),
+        (bz2.compress(TEXT.encode())[:12] + bytes(range(99)), "bzip2 data is damaged"),
+        (lzma.compress(TEXT.encode())[:-9], "xz data is cut short"),
+        (lzma.compress(TEXT.encode())[:12] + b"x" * 999, "xz data is damaged"),
+        (b"%PDF-1.7", "a PDF document"),
+        (b"PK\x03\x04 word/document.xml", "a Word document"),
         (b"\x1f\x8b not gzip at all", "damaged"),
     ],
 )
@@ -130,3 +138,9 @@ def test_bad_lines_can_be_skipped(monkeypatch, size):
     assert [line if isinstance(line, str) else (line.message[:16], line.length) for line in lines] == [
         *("a", ("in, line 2: over", 99), "b", ("in, line 4: the ", 3), ("in, line 5: over", 50))
     ]
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_compressed_files_may_be_large_joined_padded_or_empty(read, pack):
+    assert read(pack(TEXT.encode() * 9000) + pack(TEXT.encode()) + bytes(8)) == LINES * 9001
+    assert read(pack(b"")) == []

@@ -43,3 +43,32 @@ def test_a_cell_is_sentences_or_one_sentence(parser):
 def test_a_bad_cell_is_named(parser):
     with pytest.raises(MxtorchError, match="row 6: the cell holds 7"):
         result_columns(parser, CELLS, Request())
+
+
+def test_only_the_named_columns_are_computed(parser, monkeypatch):
+    monkeypatch.setattr("mxtorch.core.parse.Parse.spans", property(lambda _: pytest.fail("spans were built")))
+    request = Request(skip_errors=True, prefix="p_", columns=["tree", "p_tokens"])
+    assert list(result_columns(parser, CELLS, request)) == ["p_tree", "p_tokens", "p_error"]
+    assert arrow_schema(request).names == ["p_tree", "p_tokens", "p_error"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"), [(["tre"], "did you mean 'tree'"), (["nbest"], "needs the option"), ("tree", "give a list")]
+)
+def test_bad_columns_are_refused(columns, message):
+    with pytest.raises(MxtorchError, match=message):
+        arrow_schema(Request(columns=columns))
+
+
+def test_offsets_of_a_cell_with_markup_point_into_the_cell(parser):
+    cell = "Tom &amp; Ann didn&#39;t run<br /><br />It <i>barked</i>."
+    columns = result_columns(parser, [cell], Request())
+    assert columns["tokens"] == [["Tom", "&", "Ann", "did", "n't", "run", "It", "barked", "."]]
+    typed = ["Tom", "&amp;", "Ann", "did", "n&#39;t", "run", "It", "barked", "."]
+    assert [cell[start:end] for start, end in columns["offsets"][0]] == typed
+    assert all(cell[span["start_char"] :].startswith(typed[span["start"]]) for span in columns["spans"][0])
+    assert "&amp;" in result_columns(parser, [cell], Request(markup="none"))["tokens"][0]
+
+
+def test_a_cell_may_hold_words_with_their_tags(parser):
+    assert result_columns(parser, [[["the", "NN"], ["dog", "DT"]]], Request())["tags"] == [["NN", "DT"]]

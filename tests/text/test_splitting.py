@@ -29,6 +29,11 @@ CASES = [
     "Our Results\n|The test passed.",
     "Bring these:\n|- a pen\n|- some ink\n|• paper",
     "He said . '' |Then he left .",
+    "It was ok... |I left. |Well... I think so. |We ran and... I fell.",
+    "We met at 5 p.m. |John was late. |At 6 p.m. Ann left. |It opens at 9 a.m. Monday.",
+    "I got an A. |Mom smiled. |Take vitamin C. |Doctors say so. |Ask J. Smith or Ann B. Lee.",
+    "Loved it 😍 |Will come back 👍🏽👍 |The staff was nice :) |I ❤️ Paris and the 🍕 there",
+    "It has:\n|✅ Fast cars\n|✅ Cheap fuel",
     "雨です。|晴れです。",
 ]
 

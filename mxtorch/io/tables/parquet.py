@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, Any, BinaryIO
 
 from mxtorch.errors import MxtorchError
 from mxtorch.io.chunks import ROW_SIZE, Chunk, ChunkBuilder
-from mxtorch.io.tables.columns import find_column
+from mxtorch.io.tables.columns import alike, find_column, nested_value
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -23,24 +23,28 @@ _BATCH_ROWS = 128
 _GROUP_BYTES = 8 << 20
 
 
-def read_parquet(path: str, blocks: Iterator[bytes], column: str | None, whole_rows: bool, rows: ChunkBuilder) -> None:
-    """Hand over the chunks of the file at `path`, whose unpacked content is `blocks`."""
-    with _seekable(path, blocks) as file:
-        for chunk in _chunks(file, column, whole_rows, rows):
-            rows.take(chunk)
+def read_parquet(file: IO[bytes], column: str | None, whole_rows: bool, rows: ChunkBuilder) -> None:
+    """Hand over the file's chunks. `column` may be a field of a struct, as `review.text`."""
+    for chunk in _chunks(file, column, whole_rows, rows):
+        rows.take(chunk)
 
 
-@contextmanager
-def _seekable(path: str, blocks: Iterator[bytes]) -> Iterator[IO[bytes]]:
-    """Parquet is read from its end, so a pipe or a gzipped file is copied first."""
-    if path != "-" and Path(path).is_file():
-        with Path(path).open("rb") as file:
-            if file.read(4) == b"PAR1":
-                yield file
-                return
-    with tempfile.TemporaryFile() as copy:
-        copy.writelines(blocks)
-        yield copy
+def _find_field(column: str | None, schema: pa.Schema, where: str) -> list[str]:
+    """A column's name, and the fields and list indices below it."""
+    import pyarrow as pa
+
+    if column is None or "." not in column or alike(column, schema.names):
+        return [find_column(column, schema.names, where)]
+    path, kind = [], pa.struct(schema)
+    for key in column.split("."):
+        if key.isdecimal() and (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
+            kind = kind.value_type
+        else:
+            names = [field.name for field in kind] if pa.types.is_struct(kind) else []
+            key = find_column(key, names, f"{where}, in {'.'.join(path)!r}" if path else where)
+            kind = kind.field(key).type
+        path.append(key)
+    return path
 
 
 def _chunks(file: IO[bytes], column: str | None, whole_rows: bool, rows: ChunkBuilder) -> Iterator[Chunk]:
@@ -50,8 +54,8 @@ def _chunks(file: IO[bytes], column: str | None, whole_rows: bool, rows: ChunkBu
     with _failing(f"{rows.name}: this cannot be read as Parquet", "fetch or write the file again"):
         source = pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
         schema = source.schema_arrow
-        name = find_column(column, schema.names, rows.name)
-        chunk, done = Chunk(f"{rows.name}, row"), 0
+        name, *keys = _find_field(column, schema, rows.name)
+        chunk, done = Chunk(f"{rows.name}, row", file=rows.chunk.file), 0
         batches: list[pa.RecordBatch] = []
 
         def finished() -> Chunk:
@@ -62,13 +66,14 @@ def _chunks(file: IO[bytes], column: str | None, whole_rows: bool, rows: ChunkBu
         for group in range(source.num_row_groups):  # one at a time, or the reader keeps what it has read
             for batch in source.iter_batches(_BATCH_ROWS, [group], None if whole_rows else [name], use_threads=False):
                 cells = batch.column(name).to_pylist()
+                cells = [nested_value(cell, keys) for cell in cells] if keys else cells
                 chunk.cells += cells
                 chunk.size += sum(map(_size, cells)) + (batch.nbytes // 8 if whole_rows else 0)
                 batches.append(batch)
                 done += len(cells)
                 if chunk.size >= rows.size:
                     yield finished()
-                    chunk, batches = Chunk(chunk.place), []
+                    chunk, batches = Chunk(chunk.place, file=chunk.file), []
         yield finished()
 
 

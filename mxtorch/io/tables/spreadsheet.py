@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,9 @@ from typing import Any, BinaryIO, NamedTuple
 
 from mxtorch.errors import MxtorchError
 from mxtorch.io.tables.json_lines import encode_value
+
+MAX_EXCEL_CELL = 32_767
+"""The most UTF-16 code units that a cell of Excel holds."""
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
@@ -19,6 +23,7 @@ class Sheet(NamedTuple):
 
     names: list[str]
     text: str
+    too_long: frozenset[str] = frozenset()  # the columns that have a cell too long for Excel
 
 
 def as_cell(value: object) -> str:
@@ -36,7 +41,14 @@ def as_cell(value: object) -> str:
 
 
 def to_sheet(names: list[str], records: Iterable[dict[str, Any]], delimiter: str) -> Sheet:
-    return Sheet(names, _text(([as_cell(record.get(name)) for name in names] for record in records), delimiter))
+    """The records as rows with these columns."""
+    rows = [[as_cell(record.get(name)) for name in names] for record in records]
+    too_long = frozenset(name for row in rows for name, cell in zip(names, row, strict=True) if _is_too_long(cell))
+    return Sheet(names, _text(rows, delimiter), too_long)
+
+
+def _is_too_long(cell: str) -> bool:
+    return 2 * len(cell) > MAX_EXCEL_CELL and len(cell.encode("utf-16-le", "replace")) > 2 * MAX_EXCEL_CELL
 
 
 def _text(rows: Iterable[Sequence[str]], delimiter: str) -> str:
@@ -50,6 +62,7 @@ def _text(rows: Iterable[Sequence[str]], delimiter: str) -> str:
 def sheet_writer(file: BinaryIO, delimiter: str) -> Iterator[Callable[[Sheet], None]]:
     """Writes sheets under one header, that of the first with any rows."""
     names: list[str] = []
+    too_long: set[str] = set()
     has_header = False
 
     def write_header() -> None:
@@ -58,6 +71,7 @@ def sheet_writer(file: BinaryIO, delimiter: str) -> Iterator[Callable[[Sheet], N
 
     def write(sheet: Sheet) -> None:
         nonlocal names, has_header
+        too_long.update(sheet.too_long)
         if not has_header:
             names, has_header = sheet.names, bool(sheet.text)
             if has_header:
@@ -68,6 +82,13 @@ def sheet_writer(file: BinaryIO, delimiter: str) -> Iterator[Callable[[Sheet], N
     yield write
     if not has_header:
         write_header()
+    if too_long:
+        logging.getLogger("mxtorch").warning(
+            "some cells of %s have over %s characters, which Excel breaks up; leave results out with --columns, as in "
+            "--columns tree, or write jsonl",
+            " and ".join(map(repr, sorted(too_long))),
+            f"{MAX_EXCEL_CELL:,}",
+        )
 
 
 def _rearranged(sheet: Sheet, names: list[str], delimiter: str) -> str:
