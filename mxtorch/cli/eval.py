@@ -10,7 +10,7 @@ from mxtorch.evaluation import report
 from mxtorch.evaluation.evalb.parameters import Parameters, read_parameters
 from mxtorch.evaluation.evalb.report import format_report
 from mxtorch.evaluation.evalb.scoring import Status, score, score_files
-from mxtorch.evaluation.parseval import SIGNATURE, align, check_words, count
+from mxtorch.evaluation.parseval import SIGNATURE, align, check_words, count, evaluate
 from mxtorch.evaluation.scores import Scores, best_of_n
 from mxtorch.evaluation.sources import Prediction, TreeSource, refuse_second_pipe
 from mxtorch.trees.tree import Tree
@@ -24,13 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("predicted", metavar="PREDICTED", help="the same, or JSON lines from 'mxtorch parse'")
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
     parser.add_argument("--evalb", metavar="PARAMETER_FILE", help="follow evalb's rules, and print its report")
+    parser.add_argument("--functions", action="store_true", help="also score function tags, as in NP-SBJ")
     add_treebank_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     refuse_second_pipe([args.gold, args.predicted, args.evalb])
-    gold = TreeSource(args.gold, **treebank_options(args))
-    predicted = TreeSource(args.predicted, **treebank_options(args))
+    if args.functions and args.evalb is not None:
+        raise MxtorchError("evalb does not score function tags; leave out --evalb or --functions")
+    gold = TreeSource(args.gold, functions=args.functions, **treebank_options(args))
+    predicted = TreeSource(args.predicted, functions=args.functions, **treebank_options(args))
     if args.evalb is None:
         print(_by_parseval(gold, predicted, args.json))
     else:
@@ -42,27 +45,30 @@ def _by_parseval(gold: TreeSource, predicted: TreeSource, as_json: bool) -> str:
     trees = gold.gold_trees()
     predictions = predicted.predictions_for(trees)
     try:
-        counts = [count(*pair) for pair in align(trees, predictions)]
+        everything = evaluate(trees, predictions, functions=gold.functions)
         curve = _curve(trees, predictions)
     except MxtorchError as error:
         raise MxtorchError(f"{predicted.name}, {error}") from None
-    everything, short = Scores(counts, SIGNATURE), Scores((c for c in counts if c.length <= SHORT), SIGNATURE)
+    short = everything._up_to(SHORT)
     fallbacks, failed = _fallbacks(predictions), sum(prediction.failed for prediction in predictions)
     if as_json:
+        functions = report.function_figures(everything) if gold.functions else None
         return _json(
             everything,
             short,
             SHORT,
             fallbacks=fallbacks,
             failed=failed or None,
+            functions=functions,
             best_of_n=report.curve_figures(curve) or None,
         )
     sections = [
         report.format_scores({"All": everything, f"Up to {SHORT} words": short}),
+        report.format_functions(everything) if gold.functions else "",
         report.format_curve(curve) if curve else "",
         f"Fallbacks: {fallbacks} of {everything.sentences}" if fallbacks is not None else "",
         f"Failed parses: {failed} of {everything.sentences}, scored as trees with no brackets" if failed else "",
-        f"Signature: {SIGNATURE}",
+        f"Signature: {everything.signature}",
     ]
     return "\n\n".join(filter(None, sections))
 

@@ -1,7 +1,6 @@
 """Print a treebank's normalised trees, their words, counts, or drawings."""
 
 import argparse
-import re
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -13,17 +12,11 @@ from mxtorch.io.decoding import display_name
 from mxtorch.treebanks.reader import read_trees
 from mxtorch.trees import drawing
 from mxtorch.trees.drawing.characters import print_safely
-from mxtorch.trees.tree import Tree
-
-_SPACE = re.compile(r"\s")
-
-
-def _tokens(tree: Tree) -> str:
-    return " ".join(_SPACE.sub("_", token) for token in tree.tokens)
+from mxtorch.trees.tree import Tree, token_line
 
 
 def _tagged(tree: Tree) -> str:
-    return " ".join(f"{_SPACE.sub('_', token)}/{tag}" for token, tag in zip(tree.tokens, tree.tags, strict=True))
+    return " ".join(f"{token_line(leaf)}/{leaf.label}" for leaf in tree.subtrees() if leaf.is_leaf)
 
 
 def _drawings(trees: Iterable[Tree]) -> Iterator[str]:
@@ -71,7 +64,7 @@ def _count(trees: Iterable[Tree]) -> dict[str, int]:
 
 _FORMATS: dict[str, Callable[[Iterable[Tree]], Iterator[str]]] = {
     "ptb": lambda trees: map(str, trees),
-    "tokens": lambda trees: map(_tokens, trees),
+    "tokens": lambda trees: map(token_line, trees),
     "tagged": lambda trees: map(_tagged, trees),
     "stats": _statistics,
     "draw": _drawings,
@@ -89,11 +82,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a sentence a line as a tree (the default), as words, or as word/TAG pairs; counts; "
         "or drawings for a terminal, as one picture, or as a web page",
     )
+    parser.add_argument("--functions", action="store_true", help="keep function tags, as in NP-SBJ")
     add_treebank_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    trees = read_trees(*args.paths, **treebank_options(args))
+    trees = read_trees(*args.paths, functions=args.functions, **treebank_options(args))
     if (first := next(trees, None)) is None:
         names = ", ".join(map(display_name, args.paths))
         raise MxtorchError(f"{names}: no trees; give bracketed text such as (NP (DT the) (NN dog))")

@@ -4,34 +4,37 @@ The gold tags alone say which words are punctuation, so both trees always lose t
 dropped, however it was tagged. Punctuation is left out of the brackets only: every word's tag is scored.
 """
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, zip_longest
 
 from mxtorch.errors import MxtorchError
-from mxtorch.evaluation.scores import Counts, Scores
+from mxtorch.evaluation.scores import Counts, FunctionCounts, Scores
 from mxtorch.text.spelling import plain_spelling
 from mxtorch.trees.drawing.characters import visible
-from mxtorch.trees.normalise import bare_label, is_root_label, normalise, without_features
+from mxtorch.trees.normalise import bare_label, function_tags, is_root_label, normalise, without_features
 from mxtorch.trees.tree import ROOT, Bracket, Tree, as_tree, escape, is_tree
 
 PUNCTUATION = frozenset({",", ":", ".", "``", "''"})
 SAME_LABEL = {"PRT": "ADVP"}
 SIGNATURE = "parseval:1|brackets:labelled|root:ignored|punctuation:gold-tags|same:ADVP=PRT|tags:all"
+FUNCTIONS_SIGNATURE = "|functions:shared-brackets"
 
 _QUOTES = re.compile("``|''")
 
 
-def evaluate(gold: Iterable[object], predicted: Iterable[object]) -> Scores:
+def evaluate(gold: Iterable[object], predicted: Iterable[object], *, functions: bool = False) -> Scores:
     """Score the `predicted` trees, or parses, against the `gold` trees of the same sentences in the same order.
 
-    Traces, function tags and a root such as `TOP` or `ROOT` are not scored. Words may be spelled in Penn's way in one
-    tree and plainly in the other, as with `-LSB-` and `[`.
+    Traces and a root such as `TOP` or `ROOT` are not scored, and brackets are compared without their function tags.
+    Words may be spelled in Penn's way in one tree and plainly in the other, as with `-LSB-` and `[`.
 
     Args:
         gold: Trees from `read_trees`, or NLTK's trees; or one tree.
         predicted: Trees or parses; or one.
+        functions: Score function tags too, in `Scores.functions`. Read the trees with `functions=True` for this.
 
     Returns:
         Labelled precision, recall and F1, exact match, crossing brackets and tag accuracy.
@@ -46,7 +49,11 @@ def evaluate(gold: Iterable[object], predicted: Iterable[object]) -> Scores:
     >>> scores.precision, scores.recall, scores.average_crossing
     (50.0, 25.0, 1.0)
     """
-    return Scores((count(*pair) for pair in align(gold, predicted)), SIGNATURE)
+    pairs = align(gold, predicted)
+    if not functions:
+        return Scores((count(*pair) for pair in pairs), SIGNATURE)
+    held = list(pairs)
+    return Scores((count(*pair) for pair in held), SIGNATURE + FUNCTIONS_SIGNATURE, count_functions(held))
 
 
 def align(gold: Iterable[object], predicted: Iterable[object]) -> Iterator[tuple[Tree, Tree]]:
@@ -98,6 +105,31 @@ def count(gold: Tree, predicted: Tree) -> Counts:
     )
 
 
+def count_functions(pairs: Iterable[tuple[Tree, Tree]]) -> dict[str, FunctionCounts]:
+    """Each function tag's counts over pairs of gold and predicted trees, after Blaheta and Charniak (2000).
+
+    Only the brackets that both trees have take part, so a mistake in bracketing does not count twice.
+    """
+    gold, predicted, matched = Counter[str](), Counter[str](), Counter[str]()
+    for gold_tree, tree in pairs:
+        scored = scored_words(gold_tree)
+        shared = set(scored_brackets(gold_tree, scored)) & set(scored_brackets(tree, scored))
+        expected, found = (_tagged_brackets(each, scored, shared) for each in (gold_tree, tree))
+        for counts, tagged in ((gold, expected), (predicted, found), (matched, expected & found)):
+            counts.update(tag for _, tag in tagged.elements())
+    if not (gold and predicted):
+        side = "predicted" if gold else "gold"
+        message = "the %s trees have no function tags to score; read or parse them with functions=True or --functions"
+        logging.getLogger("mxtorch").warning(message, side)
+    tags = sorted(gold | predicted, key=lambda tag: (-gold[tag], tag))
+    return {tag: FunctionCounts(gold[tag], predicted[tag], matched[tag]) for tag in tags}
+
+
+def _tagged_brackets(tree: Tree, scored: Sequence[bool], shared: set[Bracket]) -> Counter[tuple[object, str]]:
+    forms = zip(tree.brackets(), scored_forms(tree, scored), strict=True)
+    return Counter((form, tag) for (label, _, _), form in forms if form in shared for tag in function_tags(label))
+
+
 def scored_words(gold: Tree) -> list[bool]:
     return [tag not in PUNCTUATION for tag in gold.tags]
 
@@ -138,9 +170,9 @@ def _trees(given: object, name: str) -> Iterator[Tree]:
             f"{name} must hold trees, not {type(given).__name__} {given!r:.60}; "
             "read files with mxtorch.read_trees, and bracketed text with Tree.from_string"
         )
-    for tree in map(as_tree, given):
+    for tree in (as_tree(each, functions=True) for each in given):
         # A tree that was built by hand may still have its traces.
-        yield (normalise(tree) or Tree(ROOT)) if "-NONE-" in tree.tags else tree
+        yield (normalise(tree, functions=True) or Tree(ROOT)) if "-NONE-" in tree.tags else tree
 
 
 def _same_tag(first: str, second: str) -> bool:

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from mxtorch.evaluation.scores import Scores
+from mxtorch.evaluation.scores import FunctionCounts, Scores
+from mxtorch.trees.drawing.characters import visible
 
 _TITLES = {
     "sentences": "Sentences",
@@ -36,6 +37,22 @@ def format_scores(columns: Mapping[str, Scores]) -> str:
 def format_curve(curve: Sequence[Scores]) -> str:
     heading = ["Best of N", *(_TITLES[name] for name in _CURVE)]
     return _table([heading, *(list(point.values()) for point in curve_figures(curve))])
+
+
+def function_figures(scores: Scores) -> dict[str, object]:
+    """Of all function tags together, and under `tags` of each."""
+    tags = {tag: _function_row(counts) for tag, counts in scores.function_tags.items()}
+    return {**_function_row(scores.functions or FunctionCounts()), "tags": tags}
+
+
+def format_functions(scores: Scores) -> str:
+    rows = [("All", scores.functions or FunctionCounts()), *scores.function_tags.items()]
+    heading = ["Function tag", "Gold", "Predicted", "Matched", "Precision", "Recall", "F1"]
+    return _table([heading, *([visible(tag), *_function_row(counts).values()] for tag, counts in rows)])
+
+
+def _function_row(counts: FunctionCounts) -> dict[str, float]:
+    return {name: getattr(counts, name) for name in (*counts._fields, "precision", "recall", "f1")}
 
 
 def _table(rows: Sequence[Sequence[object]]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import accumulate
 from typing import NamedTuple
@@ -24,22 +24,55 @@ class Counts(NamedTuple):
         return self.matched == self.gold == self.predicted
 
 
+class FunctionCounts(NamedTuple):
+    """Pairs of a bracket and a function tag, on the brackets that both trees have. The scores are in percent."""
+
+    gold: int = 0
+    predicted: int = 0
+    matched: int = 0
+
+    @property
+    def precision(self) -> float:
+        return percent(self.matched, self.predicted)
+
+    @property
+    def recall(self) -> float:
+        return percent(self.matched, self.gold)
+
+    @property
+    def f1(self) -> float:
+        return percent(2 * self.matched, self.gold + self.predicted)
+
+
 class Scores:
     """The measures over a set of sentences. All are in percent, except `sentences` and `average_crossing`.
+
+    `evaluate` makes these. `signature` names the rules of scoring, to be quoted beside a score.
+
+    Args:
+        counts: Each sentence's counts.
+        signature: The rules by which they were counted.
+        function_tags: The counts of each function tag, if those were scored.
 
     >>> scores = Scores([Counts(length=5, gold=4, predicted=2, matched=2, tags=4, correct_tags=3)], "example")
     >>> print(scores)
     F1 66.67, precision 100.00, recall 50.00, exact 0.00, tags 75.00 on 1 sentence (example)
     """
 
-    def __init__(self, counts: Iterable[Counts], signature: str) -> None:
+    _function_tags: Mapping[str, FunctionCounts] | None = None  # older pickles lack it
+
+    def __init__(
+        self, counts: Iterable[Counts], signature: str, function_tags: Mapping[str, FunctionCounts] | None = None
+    ) -> None:
         # Kept by sentence, so that any subset or resample can be scored without going back to the trees.
         self._counts = tuple(counts)
         self._total = total(self._counts)
         self.signature = signature
+        self._function_tags = function_tags
 
     @property
     def sentences(self) -> int:
+        """How many were scored."""
         return len(self._counts)
 
     @property
@@ -87,14 +120,31 @@ class Scores:
         """Sentences with at most two crossing brackets."""
         return self._share(counts.crossing <= 2 for counts in self._counts)
 
+    @property
+    def functions(self) -> FunctionCounts | None:
+        """The `precision`, `recall` and `f1` of all function tags together; None unless they were scored."""
+        if self._function_tags is None:
+            return None
+        return FunctionCounts(*map(sum, zip(*self._function_tags.values(), strict=True)))
+
+    @property
+    def function_tags(self) -> dict[str, FunctionCounts]:
+        """The same for each function tag, the commonest in the gold trees first."""
+        return dict(self._function_tags or {})
+
+    def _up_to(self, length: int) -> Scores:
+        """The bracket scores of the sentences of at most this many tokens."""
+        return Scores((counts for counts in self._counts if counts.length <= length), self.signature)
+
     def _share(self, holds: Iterable[bool]) -> float:
         return percent(sum(holds), self.sentences)
 
     def __str__(self) -> str:
+        functions = "" if self.functions is None else f", function tag F1 {self.functions.f1:.2f}"
         return (
             f"F1 {self.f1:.2f}, precision {self.precision:.2f}, recall {self.recall:.2f}, exact {self.exact:.2f}, "
-            f"tags {self.tag_accuracy:.2f} on {self.sentences} sentence{'' if self.sentences == 1 else 's'} "
-            f"({self.signature})"
+            f"tags {self.tag_accuracy:.2f}{functions} "
+            f"on {self.sentences} sentence{'' if self.sentences == 1 else 's'} ({self.signature})"
         )
 
     def __repr__(self) -> str:

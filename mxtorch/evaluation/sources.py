@@ -8,7 +8,8 @@ from itertools import chain, pairwise, repeat
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
-from mxtorch.io.decoding import display_name, read_blocks
+from mxtorch.io.blocks import read_blocks
+from mxtorch.io.decoding import display_name
 from mxtorch.treebanks.files import is_folder
 from mxtorch.treebanks.reader import TreeReader, decode_treebank, parse_tree
 from mxtorch.trees.tree import ROOT, Tree
@@ -31,7 +32,7 @@ class Prediction(NamedTuple):
     failed: bool = False  # whether the parser gave up
 
 
-def parse_json_lines(lines: Iterable[str], name: str) -> Iterator[Prediction]:
+def parse_json_lines(lines: Iterable[str], name: str, functions: bool = False) -> Iterator[Prediction]:
     """Messages call the lines `name`.
 
     >>> print(next(parse_json_lines(['{"tree": "(NP (NN rain))"}'], "example")).tree)
@@ -40,12 +41,12 @@ def parse_json_lines(lines: Iterable[str], name: str) -> Iterator[Prediction]:
     for number, line in enumerate(lines, 1):
         if line.strip():
             try:
-                yield _parse_line(line)
+                yield _parse_line(line, functions)
             except MxtorchError as error:
                 raise MxtorchError(f"{name}, line {number}: {error}") from None
 
 
-def _parse_line(line: str) -> Prediction:
+def _parse_line(line: str, functions: bool) -> Prediction:
     try:
         record = json.loads(line)
     except (ValueError, RecursionError):
@@ -59,14 +60,14 @@ def _parse_line(line: str) -> Prediction:
         raise MxtorchError(f"'nbest' is not a list of objects; {_CURE}")
     if not isinstance(fallback, bool | None):
         raise MxtorchError(f"'fallback' is neither true nor false; {_CURE}")
-    return Prediction(_parse(record["tree"]), tuple(_parse(entry.get("tree")) for entry in nbest), fallback)
+    return Prediction(_parse(record["tree"], functions), tuple(_parse(entry.get("tree")) for entry in nbest), fallback)
 
 
-def _parse(text: object) -> Tree:
+def _parse(text: object, functions: bool = False) -> Tree:
     if not isinstance(text, str):
         raise MxtorchError(f"a 'tree' is missing, or is not a string of brackets; {_CURE}")
     try:
-        return parse_tree(text)
+        return parse_tree(text, functions)
     except MxtorchError as error:
         raise MxtorchError(str(error).replace("the text, line 1", "in its tree")) from None
 
@@ -75,10 +76,17 @@ class TreeSource:
     """A folder of trees, or a file or pipe of trees or of JSON lines."""
 
     def __init__(
-        self, path: str, *, dialect: str | None = None, skip_malformed: bool = False, encoding: str | None = None
+        self,
+        path: str,
+        *,
+        dialect: str | None = None,
+        skip_malformed: bool = False,
+        encoding: str | None = None,
+        functions: bool = False,
     ) -> None:
         self.path, self.name = path, display_name(path)
         self.dialect, self.skip_malformed, self.encoding = dialect, skip_malformed, encoding
+        self.functions = functions
         self._is_folder = is_folder(path)
 
     @cached_property
@@ -99,7 +107,11 @@ class TreeSource:
     def trees(self, prepare: Callable[[Iterable[str]], Iterable[str]] = iter) -> Iterator[Tree]:
         """`prepare` may rewrite the lines of each file."""
         reader = TreeReader(
-            dialect=self.dialect, skip_malformed=self.skip_malformed, encoding=self.encoding, prepare=prepare
+            dialect=self.dialect,
+            skip_malformed=self.skip_malformed,
+            encoding=self.encoding,
+            functions=self.functions,
+            prepare=prepare,
         )
         yield from reader.read_path(self.path) if self._is_folder else reader.read_lines(self.lines, self.name)
         reader.finish()
@@ -112,7 +124,7 @@ class TreeSource:
     def predictions(self, blank_fails: bool = False) -> Iterator[Prediction]:
         """A parser's mark of failure gives one with no tree, and with `blank_fails` so does a blank line."""
         if self.is_json:
-            return parse_json_lines(self.lines, self.name)
+            return parse_json_lines(self.lines, self.name, self.functions)
         trees = self.trees(partial(_with_gaps, blank_fails=blank_fails))
         return (Prediction(None, failed=True) if _is_gap(tree) else Prediction(tree) for tree in trees)
 

@@ -11,7 +11,7 @@ from itertools import cycle, islice
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
-from mxtorch.io.inputs import extension
+from mxtorch.io.detection import extension
 from mxtorch.trees.normalise import bare_label, rewrite
 from mxtorch.trees.tree import Tree
 

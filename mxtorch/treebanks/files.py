@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from mxtorch.errors import MxtorchError
 from mxtorch.io.decoding import read_lines
-from mxtorch.io.inputs import extension
+from mxtorch.io.detection import extension
 
 TREEBANK_SUFFIXES = frozenset({".mrg", ".ptb", ".tree", ".trees", ".psd", ".parse", ".penn"})
 _OTHER_SUFFIXES = frozenset(
@@ -33,7 +33,7 @@ def flatten_paths(given: Iterable[object]) -> Iterator[str | IO[Any]]:
     """The paths and open files among the arguments of `read_trees`, which may hold lists of them and wildcards."""
     for item in given:
         if isinstance(item, str | bytes | os.PathLike):
-            yield from _expand(os.fsdecode(item))
+            yield from expand_path(os.fsdecode(item))
         elif hasattr(item, "read"):
             yield item  # type: ignore[misc]
         elif isinstance(item, Iterable) and not isinstance(item, Mapping) and not hasattr(item, "label"):
@@ -42,8 +42,8 @@ def flatten_paths(given: Iterable[object]) -> Iterator[str | IO[Any]]:
             raise MxtorchError(f"read_trees takes paths of files or folders, not {type(item).__name__} {item!r:.60}")
 
 
-def _expand(path: str) -> list[str]:
-    """A shell does this for a command, except on Windows. Unlike Path's methods, these raise on no text."""
+def expand_path(path: str) -> list[str]:
+    """The paths that `~` and wildcards stand for. A shell does this for a command, but not on Windows."""
     if path in ("-", "") or os.path.lexists(path):
         return [path]
     if path.lstrip().startswith("(") and path.rstrip().endswith(")"):

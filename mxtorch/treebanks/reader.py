@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.io.decoding import decode_lines, display_name, read_blocks
-from mxtorch.io.inputs import extension
+from mxtorch.io.blocks import read_blocks
+from mxtorch.io.decoding import decode_lines, display_name
+from mxtorch.io.detection import extension
 from mxtorch.treebanks.dialects import DIALECTS, NoTreesError, check_format, guess_dialect
 from mxtorch.treebanks.files import TREEBANK_SUFFIXES, flatten_paths, is_folder, treebank_files
 from mxtorch.trees.brackets import MalformedTreeError, parse_line, parse_raw, split_lines
@@ -29,16 +30,18 @@ def read_trees(
     dialect: str | None = None,
     skip_malformed: bool = False,
     encoding: str | None = None,
+    functions: bool = False,
 ) -> Iterator[Tree]:
     """Read treebanks of bracketed trees, lazily and in order.
 
-    Each tree is normalised: it has the root `TOP`, and no traces, function tags or indices.
+    Each tree is normalised: it has the root `TOP`, no traces or indices, and by default no function tags.
 
     Args:
         *paths: Files, folders, wildcards or open files, or lists of them. The path `-` is standard input.
         dialect: "ptb", "masc" or "psd". By default it is told from each file, with a warning if that changes words.
         skip_malformed: Log a warning for each malformed tree, and their number at the end, instead of stopping.
         encoding: A name such as "cp1251". By default it is told from each file.
+        functions: Keep function tags, as in NP-SBJ.
 
     Returns:
         The trees. One with no words is left out.
@@ -50,7 +53,7 @@ def read_trees(
     >>> [str(tree) for tree in read_trees(io.StringIO("( (S (NP-SBJ (-NONE- *)) (VP (VB Go))) )"))]
     ['(TOP (S (VP (VB Go))))']
     """
-    reader = TreeReader(dialect=dialect, skip_malformed=skip_malformed, encoding=encoding)
+    reader = TreeReader(dialect=dialect, skip_malformed=skip_malformed, encoding=encoding, functions=functions)
     for path in flatten_paths(paths):
         yield from reader.read_path(path) if isinstance(path, str) else reader.read_stream(path)
     reader.finish()
@@ -68,6 +71,7 @@ class TreeReader:
         dialect: str | None = None,
         skip_malformed: bool = False,
         encoding: str | None = None,
+        functions: bool = False,
         prepare: Callable[[Iterable[str]], Iterable[str]] = iter,
     ) -> None:
         if dialect is not None and str(dialect) not in DIALECTS:
@@ -75,6 +79,7 @@ class TreeReader:
         if not isinstance(encoding, str | None):
             raise MxtorchError(f"unknown encoding {encoding!r}; give a name such as 'utf-8', 'cp1252' or 'shift_jis'")
         self.dialect, self.skip_malformed, self.encoding, self.prepare = dialect, skip_malformed, encoding, prepare
+        self.functions = functions
         self._skipped = 0
         self._reported: set[str] = set()  # the guessed dialects
 
@@ -122,7 +127,7 @@ class TreeReader:
                 raw = parse_line(line) if line.startswith(f"({ROOT} ") and not _NUMBERED_WORD.search(line) else None
                 if raw is None:
                     break
-                if tree := normalise(raw):
+                if tree := normalise(raw, self.functions):
                     yield tree
         else:
             return
@@ -141,7 +146,7 @@ class TreeReader:
             for raw in raws:
                 # A tree under TOP is a parser's, or was cleaned already: its `*` or `RSQUO` is a word like any other.
                 cleaned = raw if raw.label == ROOT else clean(raw)
-                tree = cleaned and normalise(cleaned)
+                tree = cleaned and normalise(cleaned, self.functions)
                 if is_guess and dialect not in self._reported and _words(tree) != _words(normalise(raw)):
                     self._report(name, dialect)
                 if tree:
@@ -178,7 +183,7 @@ def decode_treebank(blocks: Iterator[bytes], name: str, encoding: str | None) ->
     return cast(Iterator[str], lines)
 
 
-def parse_tree(text: str) -> Tree:
+def parse_tree(text: str, functions: bool = False) -> Tree:
     """The one tree in this bracketed text, normalised.
 
     >>> print(parse_tree("( (NP-SBJ (DT the) (NN dog)) )"))
@@ -187,6 +192,6 @@ def parse_tree(text: str) -> Tree:
     trees = list(parse_raw(split_lines(text), "the text"))
     if len(trees) != 1:
         raise MxtorchError(f"the text holds {len(trees)} trees; give exactly one")
-    if (tree := normalise(trees[0])) is None:
+    if (tree := normalise(trees[0], functions)) is None:
         raise MxtorchError("the tree holds only traces; give one with a word")
     return tree

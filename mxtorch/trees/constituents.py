@@ -13,6 +13,7 @@ from typing import Any
 
 from mxtorch.errors import MxtorchError
 from mxtorch.trees.heads import HeadRules
+from mxtorch.trees.normalise import bare_label, function_tags
 from mxtorch.trees.tree import Tree
 
 _named_rules = cache(HeadRules.named)
@@ -48,8 +49,7 @@ class NodeTable:
         heads = list(range(len(self.nodes)))
         for number, node in reversed(list(enumerate(self.nodes))):
             if node.children:
-                chosen = self.rules.head_child(node.label, [child.label for child in node.children])
-                heads[number] = heads[self.children[number][chosen]]
+                heads[number] = heads[self.children[number][self.rules.head_of(node)]]
         return heads
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -129,5 +129,16 @@ def find_phrases(tree: Tree, labels: Collection[str], heads: str | Mapping[str, 
     return [
         Constituent(table, number)
         for number, node in enumerate(table.nodes)
-        if not node.is_leaf and (not labels or node.label in labels)
+        if not node.is_leaf and (not labels or any(_is_kind_of(node.label, label) for label in labels))
     ]
+
+
+def _is_kind_of(label: str, wanted: str) -> bool:
+    """Whether it is the label `wanted`, or that with further function tags or an index.
+
+    >>> [_is_kind_of("PP-LOC-PRD", wanted) for wanted in ("PP", "PP-PRD", "PP-TMP", "P", "PP-1")]
+    [True, True, False, False, False]
+    """
+    if label == wanted or bare_label(label) != bare_label(wanted):
+        return label == wanted
+    return set(wanted.split("-")) <= {bare_label(label), *function_tags(label)}

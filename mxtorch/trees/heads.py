@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError, suggest
+from mxtorch.trees.normalise import bare_label
 from mxtorch.trees.tree import Tree
 
 Rank = tuple[int, bool]
@@ -112,6 +113,13 @@ class HeadRules:
             if rank < best or (rank == best and rightmost):
                 head, best = position, rank
         return head
+
+    def head_of(self, phrase: Tree) -> int:
+        """The position of a phrase's head child. Function tags are ignored, unless a rule names the whole label."""
+        parent = phrase.label if phrase.label in self._rules else bare_label(phrase.label)
+        named = self._rules.get(parent, self._default).named
+        labels = [each.label if each.is_leaf or each.label in named else bare_label(each.label) for each in phrase]
+        return self.head_child(parent, labels)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, HeadRules) and self._texts == other._texts

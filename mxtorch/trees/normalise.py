@@ -11,19 +11,20 @@ _FUNCTION_TAGS = re.compile(r"[-=].*")
 _FEATURES = re.compile(r"(?<=.)##.*##")  # SPMRL's morphology, as in NC##lem=four|n=s##
 
 
-def normalise(tree: Tree) -> Tree | None:
+def normalise(tree: Tree, functions: bool = False) -> Tree | None:
     """The tree under one `TOP`, without traces, function tags, indices and features; None if it holds no word.
 
-    Normalising twice changes nothing. Tags keep their hyphens, which outside the Penn Treebank may be part of one.
+    With `functions` the function tags stay. Part-of-speech tags keep their hyphens, which outside the Penn Treebank
+    may be part of one. Normalising twice changes nothing.
 
     >>> print(normalise(Tree("S-1", [Tree("NP-SBJ", [Tree("-NONE-", word="*")]), Tree("VB", word="Go")])))
     (TOP (S (VB Go)))
     """
-    top = rewrite(tree, _normalise_leaf, bare_label)
+    top = rewrite(tree, _normalise_leaf, _without_indices if functions else bare_label)
     if top is None:
         return None
     children: tuple[Tree, ...] = (top,)
-    while len(children) == 1 and not children[0].is_leaf and is_root_label(children[0].label):
+    while len(children) == 1 and not children[0].is_leaf and is_root_label(bare_label(children[0].label)):
         children = children[0].children
     return Tree(ROOT, children)
 
@@ -50,6 +51,23 @@ def bare_label(label: str) -> str:
     """
     label = without_features(label)
     return label if label.startswith(("-", "=")) else _FUNCTION_TAGS.sub("", label)
+
+
+@lru_cache(maxsize=4096)
+def function_tags(label: str) -> tuple[str, ...]:
+    """A phrase label's function tags, each once and in order.
+
+    >>> function_tags("PP-LOC-PRD-1=2"), function_tags("NP=2"), function_tags("-LRB-")
+    (('LOC', 'PRD'), (), ())
+    """
+    _, *parts = without_features(label).removeprefix(bare_label(label)).split("-")
+    tags = (part.partition("=")[0] for part in parts)
+    return tuple(dict.fromkeys(tag for tag in tags if tag and not tag.isdecimal()))
+
+
+@lru_cache(maxsize=4096)
+def _without_indices(label: str) -> str:
+    return "-".join([bare_label(label), *function_tags(label)])
 
 
 def _normalise_leaf(leaf: Tree) -> Tree | None:

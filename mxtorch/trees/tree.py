@@ -11,6 +11,7 @@ from mxtorch.errors import MxtorchError
 
 if TYPE_CHECKING:
     from mxtorch.trees.constituents import Constituent
+    from mxtorch.trees.patterns import Match
 
 ROOT = "TOP"
 
@@ -41,6 +42,11 @@ def unescape(word: str) -> str:
     'f(x)'
     """
     return _PARENTHESIS.sub(lambda match: "(" if match[1] == "L" else ")", word)
+
+
+def token_line(tree: Tree) -> str:
+    """The words on one line, with `_` for white space inside a word."""
+    return " ".join(_SPACE.sub("_", token) for token in tree.tokens)
 
 
 class BracketError(MxtorchError, ValueError):
@@ -207,7 +213,7 @@ class Tree:
         """The phrases with any of these labels, or all of them, in the order of `brackets`.
 
         Args:
-            *labels: Such as "NP".
+            *labels: Such as "NP", which finds NP-SBJ too; or "NP-SBJ", which finds the NPs with that function tag.
             heads: The name of the rules that find a phrase's head word, or a table of rules.
 
         Returns:
@@ -223,6 +229,30 @@ class Tree:
         from mxtorch.trees.constituents import find_phrases
 
         return find_phrases(self, labels, heads)
+
+    def search(self, pattern: str, *, heads: str | Mapping[str, str] = "english") -> Iterator[Match]:
+        """Find the nodes that match a pattern in Tregex's syntax.
+
+        As in Tregex, a word is a node below its tag, and `NP` matches only that label, while `@NP` matches NP-SBJ too.
+
+        Args:
+            pattern: Such as "NP < PP", or "@S < NP-SBJ=subject".
+            heads: The name of the rules for head relations such as `<#`, or a table of rules.
+
+        Returns:
+            One match for each matching node, parents first and left to right. Where its names could be bound in
+            several ways, it has the first.
+
+        Raises:
+            MxtorchError: The pattern is malformed; the message has a caret under the fault.
+
+        >>> tree = Tree.from_string("(S (NP (DT the) (NN dog)) (VP (VBD saw) (NP (PRP us))))")
+        >>> [(match.node.tokens, match["verb"].word) for match in tree.search("NP $- /^VB/=verb")]
+        [(['us'], 'saw')]
+        """
+        from mxtorch.trees import patterns
+
+        return patterns.search(self, patterns.compile_pattern(pattern), heads)
 
     def to_nltk(self) -> Any:
         """The same tree as an `nltk.Tree`.
@@ -351,8 +381,10 @@ def is_tree(given: object) -> bool:
     return isinstance(given, Tree) or is_nltk(given) or isinstance(getattr(given, "tree", None), Tree)
 
 
-def as_tree(given: object) -> Tree:
+def as_tree(given: object, functions: bool = False) -> Tree:
     """A `Tree` as it is, the tree of a `Parse`, or an NLTK tree normalised as `read_trees` would.
+
+    With `functions`, an NLTK tree keeps its function tags.
 
     Raises:
         MxtorchError: It is none of these, or an NLTK tree has a word with no tag.
@@ -366,7 +398,7 @@ def as_tree(given: object) -> Tree:
         from mxtorch.trees.nltk_trees import from_nltk
         from mxtorch.trees.normalise import normalise
 
-        return normalise(from_nltk(given)) or Tree(ROOT)
+        return normalise(from_nltk(given), functions) or Tree(ROOT)
     tree = getattr(given, "tree", given)
     if isinstance(tree, Tree):
         return tree

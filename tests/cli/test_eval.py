@@ -217,3 +217,15 @@ def test_failed_parses_in_a_folder_alone_and_in_excess(figures, refusal, write):
     assert figures(gold, write("out/a.ptb", "(())").parent)["failed"] == 1
     assert figures(gold, write("one", "(())"))["f1"] == 0
     assert "sentence 2" in refusal(gold, write("two", GOLD, "(())"))
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+def test_function_tags(cli, figures, refusal, write, rules, as_json):
+    tagged = GOLD.replace("(NP", "(NP-SBJ").replace("(VP", "(VP-TPC")
+    files = write("gold", PUBLISHED), write("predicted", {"tree": tagged} if as_json else tagged)
+    result = figures(*files, "--functions")
+    assert (result["f1"], result["functions"]["precision"], result["functions"]["recall"]) == (100, 50, 100)
+    assert [(tag, each["f1"]) for tag, each in result["functions"]["tags"].items()] == [("SBJ", 100), ("TPC", 0)]
+    assert "SBJ 1 1 1 100.00 100.00 100.00" in " ".join(cli("eval", *files, "--functions")[1].split())
+    assert "functions" not in figures(*files)
+    assert "--functions" in refusal(*files, "--functions", "--evalb", rules)

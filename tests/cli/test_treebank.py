@@ -87,3 +87,9 @@ def test_a_terminal_gets_no_control_codes(cli, file, monkeypatch, form):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     out = cli("treebank", file, "--to", form)[1]
     assert "\x1b" not in out and r"a\x1bcb" in out
+
+
+def test_function_tags(cli, file):
+    assert cli("treebank", file, "--functions")[1].startswith("(TOP (NP-SBJ (-LRB-")
+    for form in ("draw", "svg", "html"):
+        assert "NP-SBJ" in cli("treebank", file, "--functions", "--to", form)[1]

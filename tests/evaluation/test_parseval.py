@@ -126,3 +126,22 @@ def test_trees_as_written_score_like_normalised_ones(root):
 def test_nltk_trees_are_scored():
     nltk = pytest.importorskip("nltk")
     assert evaluate([nltk.Tree.fromstring(GOLD)], parse_tree(GOLD).to_nltk()).f1 == 100
+
+
+def test_function_tags_are_scored_on_shared_brackets(caplog):
+    gold = Tree.from_string("(S (NP-SBJ-1 (NP (N a))) (PP-LOC-PRD=2 (P b) (, ,)) (NP-TMP (N c) (N d)) (PRT-DIR (R e)))")
+    guess = Tree.from_string("(S (NP-SBJ (N a)) (PP-TMP-PRD (P b)) (, ,) (N c) (NP-TMP (N d)) (ADVP-DIR (R e)))")
+    scores = evaluate(gold, guess, functions=True)
+    assert scores.function_tags == {
+        "DIR": (1, 1, 1),
+        "LOC": (1, 0, 0),
+        "PRD": (1, 1, 1),
+        "SBJ": (1, 1, 1),
+        "TMP": (0, 1, 0),
+    }
+    assert (scores.functions.precision, scores.functions.recall, scores.functions.f1) == (75, 75, 75)
+    assert "function tag F1 75.00" in str(scores) and not caplog.messages
+    plain = evaluate(parse_tree(str(gold)), parse_tree(str(guess)))
+    assert (plain.f1, plain.functions, plain.function_tags) == (scores.f1, None, {})
+    assert evaluate(gold, parse_tree(str(guess)), functions=True).functions.f1 == 0
+    assert "the predicted trees have no function tags" in caplog.text

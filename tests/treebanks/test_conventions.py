@@ -1,7 +1,9 @@
 """Other treebanks' conventions, guesses that must not be made, and the ways in which callers name files."""
 
+import bz2
 import gzip
 import io
+import lzma
 
 import pytest
 
@@ -179,3 +181,20 @@ def test_ways_to_name_files(tmp_path, monkeypatch):
 def test_wrong_arguments(path, options, cause):
     with pytest.raises(MxtorchError, match=cause):
         strings(path, **options)
+
+
+def test_function_tags_are_kept_without_indices(read):
+    text = (
+        "( (S-1 (NP-SBJ-SBJ=2 (N-D a)) (PP-LOC-PRD-TPC-3 (P b)) (NP-OB1=1-2 (N c)) (NP=4 (N d)) (NP-TMP (-NONE- *))))"
+    )
+    expected = ["(TOP (S (NP-SBJ (N-D a)) (PP-LOC-PRD-TPC (P b)) (NP-OB1 (N c)) (NP (N d))))"]
+    assert read(text, functions=True) == read(expected[0], functions=True) == expected
+    assert read(text) == read(expected[0])
+    psd = "( (IP-MAT=1 (NP-SBJ;*x* (N a))) (ID A,1))"
+    assert read(psd, "a.psd", functions=True) == ["(TOP (IP-MAT (NP-SBJ (N a))))"]
+
+
+@pytest.mark.parametrize(("suffix", "compress"), [("bz2", bz2.compress), ("xz", lzma.compress)])
+def test_compressed_files_keep_their_kind(tmp_path, suffix, compress):
+    (tmp_path / f"a.psd.{suffix}").write_bytes(compress(b"( (NP (N a) (C 0)))"))
+    assert strings(tmp_path) == ["(TOP (NP (N a)))"]

@@ -167,3 +167,14 @@ def test_bad_brackets_are_explained(changes, cause):
 def test_words_are_not_children():
     with pytest.raises(MxtorchError, match="word='dog'"):
         Tree("NN", ["dog"])
+
+
+def test_function_tags_change_no_phrase_and_no_head():
+    tagged = Tree.from_string(
+        str(TREE).replace("(NP", "(NP-SBJ-TTL", 1).replace("(VP", "(VP-TPC").replace("(S", "(S-1")
+    )
+    assert [each.head.text for each in tagged.phrases()] == [each.head.text for each in TREE.phrases()]
+    assert [each.label for each in tagged.phrases("NP")] == ["NP-SBJ-TTL", "NP"]
+    assert tagged.phrases("NP-SBJ") == tagged.phrases("NP-TTL") == tagged.phrases("NP")[:1]
+    assert tagged.phrases("NP-TMP") == []
+    assert tagged.phrases("S", heads={"S": "left: VP-TPC", "VP-TPC": "right: *"})[0].head.text == "to"
