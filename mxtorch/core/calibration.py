@@ -56,13 +56,13 @@ class _ParseExamples(NamedTuple):
         return [self.stats.features(bracket, posterior) for bracket in self.brackets]
 
 
-def calibrate(system: System, dev: Sequence[Tree], most_words: float = MAX_WORDS) -> Calibration | None:
+def calibrate(system: System, dev: Sequence[Tree], max_words: float = MAX_WORDS) -> Calibration | None:
     """Fit on a fixed sample of the `dev` trees. None if the system gives no lists, or there is no bracket to score."""
     wide = widest_search(system)
     if wide is None:
         return None
     with paused_collector():
-        sentences = list(_parse(system, _sample(dev, most_words), wide))
+        sentences = list(_parse(system, _sample(dev, max_words), wide))
         if not any(each.brackets for each in sentences):
             return None
         calibration = _fit(sentences, wide)
@@ -84,9 +84,9 @@ def _gold_brackets(gold: Tree) -> list[EvalBracket]:
     return [bracket for bracket in brackets if bracket.is_scored and bracket.label != ROOT]
 
 
-def _sample(dev: Sequence[Tree], most_words: float) -> list[Tree]:
+def _sample(dev: Sequence[Tree], max_words: float) -> list[Tree]:
     shuffled = (dev[place] for place in Random(0).sample(range(len(dev)), len(dev)))
-    return next(fill((tree for tree in shuffled if tree.tokens), most_words, lambda tree: len(tree.tokens)), [])
+    return next(fill((tree for tree in shuffled if tree.tokens), max_words, lambda tree: len(tree.tokens)), [])
 
 
 def _parse(system: System, trees: Sequence[Tree], wide: Options) -> Iterator[_ParseExamples]:

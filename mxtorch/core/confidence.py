@@ -263,6 +263,3 @@ def _confidence(analysis: Analysis, stats: NBestStats, calibration: Calibration 
     f1 = 2 * matched / both if scored else stats.share(None, posterior)
     rounded = [round(confidence, CONFIDENCE_DIGITS) for confidence in confidences]
     return Confidence(rounded, round(f1, CONFIDENCE_DIGITS), both, calibration is not None)
-
-
-evidence_search, rate = nbest_search, with_confidence

@@ -44,10 +44,6 @@ class Analysis(NamedTuple):
     fallback: bool = False
     confidence: Confidence | None = None  # added by `Parser`, if asked for
 
-    @property
-    def rating(self) -> Confidence | None:
-        return self.confidence
-
 
 class Span(NamedTuple):
     """A phrase of a `Parse`, as a named tuple. Ends are exclusive.
@@ -161,8 +157,6 @@ class Parse:
     @property
     def _confidence(self) -> Confidence | None:
         return self._analyses[0].confidence
-
-    _rating = _confidence
 
     @property
     def _marks(self) -> list[float | None] | None:

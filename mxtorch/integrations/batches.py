@@ -10,8 +10,8 @@ from mxtorch.api import load
 from mxtorch.core.parser import Parser
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.io.chunks import CHUNK_SIZE
-from mxtorch.pipeline.cells import INPUTS, Request, parse_cells, row_number
-from mxtorch.pipeline.schema import check_names, result_columns, to_arrow
+from mxtorch.pipeline.cells import Request, parse_cells, row_number
+from mxtorch.pipeline.schema import arrow_schema, check_names, result_columns, to_arrow
 from mxtorch.pipeline.streaming import batch_size
 from mxtorch.runtime.collector import paused_collector
 
@@ -28,16 +28,18 @@ class ParseOptions(TypedDict, total=False):
     skip_errors: bool
     prefix: str
     confidence: bool
+    markup: str
+    columns: Sequence[str] | None
 
 
 class BatchParser:
     """Adds the result columns of `mxtorch parse` to an Arrow table. It is a class for Ray Data's `map_batches`.
 
     Args:
-        column: The column to parse. A cell is a string, a list of tokens or a null.
+        column: The column to parse. A cell is a string, a list of tokens or of (word, tag) pairs, or a null.
         model: A bundled model's name, a model folder or a `Parser`.
-        **options: Those of the command: `input`, `search`, `beam`, `nbest`, `confidence` and `prefix`; and
-            `skip_errors=True` for `--on-error skip`.
+        **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence` and `prefix`;
+            `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for `--on-error skip`.
 
     Raises:
         MxtorchError: The model cannot be loaded, or does not take an option.
@@ -106,6 +108,7 @@ def _request(options: Mapping[str, Any]) -> Request:
         if name not in Request._fields:
             raise MxtorchError(f"there is no option {name!r}; {suggest(name, Request._fields)}")
     request = Request(**options)
-    if request.input not in INPUTS:
-        raise MxtorchError(f"there is no input {request.input!r}; {suggest(str(request.input), INPUTS)}")
+    if not isinstance(request.prefix, str):
+        raise MxtorchError(f"prefix is {request.prefix!r:.40}; give a string")
+    arrow_schema(request)  # refuses `columns` that are not results
     return request

@@ -35,14 +35,14 @@ def parse_dataset(
 
     Args:
         dataset: A `Dataset`, an `IterableDataset` or a dictionary of either. A stream is parsed as it is read.
-        column: The column to parse. A cell is a string, a list of tokens or a null.
+        column: The column to parse. A cell is a string, a list of tokens or of (word, tag) pairs, or a null.
         model: A bundled model's name, a model folder or a `Parser`.
         batch_size: The rows that are parsed at a time.
         num_proc: The processes that share a `Dataset`; by default, one for each of the `devices`. Forked processes use
             the CPU unless `devices` are named.
         devices: Names such as "cuda:0", which the processes take in turn.
-        **options: Those of the command: `input`, `search`, `beam`, `nbest`, `confidence` and `prefix`; and
-            `skip_errors=True` for `--on-error skip`.
+        **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence` and `prefix`;
+            `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for `--on-error skip`.
 
     Returns:
         A dataset of the same class, with the same rows in the same order.
@@ -53,9 +53,9 @@ def parse_dataset(
 
     Example:
         >>> import datasets
-        >>> parsed = parse_dataset(datasets.Dataset.from_dict({"text": ["It rained."]}))
-        >>> parsed[0]["tokens"]
-        ['It', 'rained', '.']
+        >>> parsed = parse_dataset(datasets.Dataset.from_dict({"text": ["It rained."]}), columns=["tokens"])
+        >>> parsed[0]
+        {'text': 'It rained.', 'tokens': ['It', 'rained', '.']}
     """
     if isinstance(devices, str) or not isinstance(devices or (), Iterable):
         raise MxtorchError(f"devices is a list of names; write devices=[{devices!r}]")

@@ -41,9 +41,10 @@ def test_a_loaded_parser_pickles_as_its_folder_from_any_directory(parser, model,
 
 
 def test_a_bundled_model_pickles_as_its_name(model, elsewhere, monkeypatch, tmp_path):
-    monkeypatch.setattr(api, "_BUNDLED", model.parent)
-    pickled = pickle.dumps(mxtorch.load(model.name))
-    monkeypatch.setattr(api, "_BUNDLED", shutil.copytree(model.parent, tmp_path / "another-install"))
+    monkeypatch.setattr(api, "bundled_models", lambda: {"tiny": model})
+    pickled = pickle.dumps(mxtorch.load("tiny"))
+    another_install = shutil.copytree(model, tmp_path / "tiny")
+    monkeypatch.setattr(api, "bundled_models", lambda: {"tiny": another_install})
     assert str(model.parent).encode() not in pickled
     assert elsewhere(pickled).parse(SENTENCE).tokens[1] == "dog"
 

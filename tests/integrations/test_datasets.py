@@ -52,6 +52,13 @@ def test_the_rows_and_schema_are_those_of_the_commands_parquet(cli, model, datas
     assert parsed[0]["p_tokens"] == ["The", "dog", "barked", "."]
 
 
+def test_only_the_chosen_columns_are_added(parser, dataset, expected):
+    for given in (dataset, dataset.to_iterable_dataset()):
+        parsed = parse_dataset(given, model=parser, columns=["tree", "tags"], prefix="p_")
+        assert list(parsed.features) == ["label", "text", "p_tree", "p_tags"]
+        assert [row["p_tree"] for row in parsed] == expected
+
+
 def test_long_rows_go_in_parts_and_keep_their_numbers(parser, dataset, expected, monkeypatch):
     monkeypatch.setattr(BatchParser, "_task_size", lambda self: 30)
     assert parse_dataset(dataset, model=parser)["tree"][:] == expected
@@ -216,6 +223,10 @@ def test_a_data_loaders_workers_parse_a_stream(parser, dataset, expected):
         ({"nbest": "2"}, "nbest is '2'"),
         ({"batch_size": 0}, "batch_size is 0"),
         ({"num_proc": "2"}, "num_proc is '2'"),
+        ({"columns": ["tre"]}, "did you mean 'tree'"),
+        ({"columns": "tree"}, "give a list of names"),
+        ({"prefix": None}, "prefix is None"),
+        ({"markup": "htm"}, "did you mean 'html'"),
         ({"devices": 2}, "a list of names"),
         ({"devices": ["cuda:99"]}, "is absent"),
         ({"dataset": TEXTS}, "parse_many"),

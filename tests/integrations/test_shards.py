@@ -91,6 +91,22 @@ def test_a_second_run_does_only_what_is_new_or_changed(parse, corpus, parsed, tm
     assert not (tmp_path / "out/.drafts").exists()
 
 
+@pytest.mark.parametrize("columns", ["tree", "source_file,tree"])
+def test_chosen_columns_come_with_the_sources_and_can_be_resumed(parse, corpus, columns):
+    assert parse(*JOB, "--columns", columns) == (0, "", "")
+    assert sorted(pq.read_table("out").column_names) == ["id", "source_file", "source_row", "text", "tree"]
+    assert pq.read_table("out/a.csv.parquet")["source_file"].to_pylist() == ["a.csv"] * 2
+    assert parse(*JOB, "--columns", columns) == (0, "", "3 of 3 shards are finished already\n")
+    assert "made with another columns;" in parse(*JOB, "--columns", "tags")[2]
+    assert "made with another quoting;" in parse(*JOB, "--columns", columns, "--quoting", "none")[2]
+
+
+def test_stray_markup_is_reported_as_without_ray(parse, tmp_path):
+    (tmp_path / "a.csv").write_text("text\nTea &amp; <b>cake</b>.\n")
+    plain = parse(tmp_path / "a.csv", "--column", "text", "-o", "plain.parquet")[2]
+    assert parse("a.csv", "--column", "text", "--actors", 1, "-o", "out")[2] == plain != ""
+
+
 def test_a_bad_row_stops_the_job_or_is_skipped(parse, corpus, parsed, tmp_path):
     (corpus / "bad.jsonl").write_text('{"text": "a"}\n{\n')
     status, _, message = parse(*JOB)
@@ -114,9 +130,9 @@ def test_results_of_two_jobs_are_never_mixed(parse, corpus, examples, tmp_path, 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["corpus"], "name a folder with -o"),
-        ([*JOB, "-o", "out.jsonl"], "name a folder with -o"),
-        ([*JOB, "--format", "ptb"], "name a folder with -o"),
+        (["corpus", "--actors", "1"], "name a folder with -o"),
+        ([*JOB, "-o", "out.jsonl", "--actors", "1"], "name a folder with -o"),
+        ([*JOB, "--format", "ptb", "--actors", "1"], "name a folder with -o"),
         ([*JOB, "-o", "corpus/out"], "this is in the input"),
         ([*JOB, "-o", "."], "not the result of a shard"),
         ([*JOB, "--column", "txt"], "did you mean 'text'"),

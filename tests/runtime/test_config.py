@@ -22,6 +22,8 @@ def refusal(config="paper", overrides=None):
 @pytest.mark.parametrize("name", sorted(bundled_configs()))
 def test_a_bundled_config_is_valid_and_has_the_presets(name):
     table = read_config(name)
+    if table["system"] == "span":
+        pytest.importorskip("transformers")
     settings = SYSTEMS[table["system"]].check_config(table, name)
     assert settings.system == "span" or {"fast", "default", "paper"} <= settings.search.keys()
 
@@ -207,7 +209,7 @@ def test_whatever_else_is_too_deep_or_too_long_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("config", "overrides", "words"),
     [
-        (None, None, "a config is the name of a bundled one"),
+        (3, None, "a config is the name of a bundled one"),
         (["paper"], None, "a config is the name of a bundled one"),
         ("x" * 5000, None, "no such config"),
         ('extends = "paper"\ntraining.seed = 1', None, "tomllib.loads"),

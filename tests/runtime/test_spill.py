@@ -1,4 +1,5 @@
 import tempfile
+from typing import NamedTuple
 
 import pytest
 import torch
@@ -7,10 +8,26 @@ from mxtorch import MxtorchError
 from mxtorch.runtime.spill import HOST, SpillStore
 
 
+class Events(NamedTuple):
+    rows: torch.Tensor
+    weights: torch.Tensor
+    flags: torch.Tensor
+
+
+EVENTS = Events(
+    torch.arange(400, dtype=torch.int32).view(100, 4), torch.linspace(0, 1, 100), torch.arange(100) % 3 == 0
+)
+
+
 @pytest.mark.parametrize("memory", [0, 2500, 1e9])
-def test_records_come_back_as_they_were(random_sample, memory):
-    events, store = random_sample[1], SpillStore(HOST, memory)
-    records = [events, events.take(torch.arange(0)), events._replace(rows=events.rows.T), events.merged()]
+def test_records_come_back_as_they_were(memory):
+    events, store = EVENTS, SpillStore(HOST, memory)
+    records = [
+        events,
+        Events(*(each[:0] for each in events)),
+        events._replace(rows=events.rows.T),
+        Events(*(each[::2] for each in events)),
+    ]
     fetches = [store.put(record) for record in records[:2]]
     fetches[0]()  # reading does not move the place of the next write
     fetches += map(store.put, records[2:])
@@ -19,9 +36,9 @@ def test_records_come_back_as_they_were(random_sample, memory):
         torch.testing.assert_close(fetches[place](), records[place], rtol=0, atol=0)
 
 
-def test_a_dropped_record_makes_room_and_a_failed_spill_is_a_clear_error(random_sample, monkeypatch, tmp_path):
+def test_a_dropped_record_makes_room_and_a_failed_spill_is_a_clear_error(monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
-    events = random_sample[1]
+    events = EVENTS
     store = SpillStore(HOST, sum(tensor.nbytes for tensor in events))
     fetch = store.put(events)
     with pytest.raises(MxtorchError, match=r"absent: .* TMPDIR"):

@@ -11,15 +11,19 @@ import pyarrow as pa
 import torch
 
 from mxtorch.api import load
+from mxtorch.core.parse import Parse
 from mxtorch.errors import MxtorchError
 from mxtorch.integrations.batches import BatchParser
 from mxtorch.integrations.ray.shards import Output, Shard
 from mxtorch.io.chunks import Chunk
+from mxtorch.io.decoding import BadRow
 from mxtorch.io.inputs import ReadOptions, read_file
 from mxtorch.io.passages import split_passages
 from mxtorch.io.tables.parquet import as_table
-from mxtorch.pipeline.cells import Request
-from mxtorch.pipeline.schema import check_names
+from mxtorch.pipeline.cells import Outcome, Request, parse_cells
+from mxtorch.pipeline.schema import check_names, to_arrow, to_columns
+from mxtorch.pipeline.streaming import _had_markup
+from mxtorch.runtime.collector import paused_collector
 
 
 class _Consumer(NamedTuple):
@@ -47,14 +51,17 @@ class ShardParser(BatchParser):
     def _report(self, shard: Shard) -> dict[str, Any]:
         """A user's mistake is reported and not raised, since Ray would wrap it in pages of traceback."""
         report: dict[str, Any] = {"rows": 0, "fallbacks": 0, "errors": []}
-        prefix = self._request.prefix
 
         def take(chunk: Chunk) -> None:
-            table = self._parse_chunk(split_passages(chunk), shard.name)
+            chunk = split_passages(chunk)
+            with paused_collector():
+                table, outcomes = self._parse_chunk(chunk, shard.name)
             write(table)
-            report["rows"] += len(table)
-            report["fallbacks"] += table[f"{prefix}fallback"].to_pylist().count(True)
-            report["errors"] += table[f"{prefix}error"].drop_null().to_pylist() if self._request.skip_errors else []
+            report["rows"] += len(outcomes)
+            report["fallbacks"] += sum(each.fallback for each in outcomes if isinstance(each, Parse))
+            report["errors"] += [each.message for each in outcomes if isinstance(each, BadRow)]
+            if self._request.markup == "auto" and not chunk.is_markup and any(map(_had_markup, outcomes)):
+                report["stray_markup"] = shard.path
 
         with _warnings() as report["warnings"]:
             try:
@@ -66,22 +73,32 @@ class ShardParser(BatchParser):
                 report["failure"] = f"{error.filename or shard.path}: {error.strerror or error}"
         return report
 
-    def _parse_chunk(self, chunk: Chunk, name: str) -> pa.Table:
-        own, where, prefix = as_table(chunk), chunk.place.rpartition(", ")[0], self._request.prefix
+    def _parse_chunk(self, chunk: Chunk, name: str) -> tuple[pa.Table, list[Outcome]]:
+        """The chunk's rows, with their results and where they came from; and the outcome of each."""
+        own, request = as_table(chunk), self._request
         sources = {
-            f"{prefix}source_file": pa.repeat(name, len(chunk.cells)),
-            f"{prefix}source_row": pa.array(chunk.numbers, "int64"),
+            f"{request.prefix}source_file": pa.repeat(name, len(chunk.cells)),
+            f"{request.prefix}source_row": pa.array(chunk.numbers, "int64"),
         }
-        check_names(own.column_names, self._request, where, more=sources)
-        table = self._add_results(own, chunk.cells, lambda index: f"{chunk.place} {chunk.numbers[index]}")
+        check_names(own.column_names, request, chunk.name, more=sources)
+        outcomes = parse_cells(self._parser, chunk.cells, request, lambda row: f"{chunk.place} {chunk.numbers[row]}")
+        table = to_arrow(to_columns(outcomes, request, name), request, own)
         for column, values in sources.items():
-            table = table.append_column(column, values)
-        return table
+            if column not in table.column_names:  # `columns` may have named it
+                table = table.append_column(column, values)
+        return table, outcomes
 
 
 _STRINGS = pa.list_(pa.string())
 _REPORT = pa.schema(
-    {"rows": "int64", "fallbacks": "int64", "errors": _STRINGS, "warnings": _STRINGS, "failure": "string"}
+    {
+        "rows": "int64",
+        "fallbacks": "int64",
+        "errors": _STRINGS,
+        "warnings": _STRINGS,
+        "stray_markup": "string",
+        "failure": "string",
+    }
 )
 
 

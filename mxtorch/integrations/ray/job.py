@@ -16,7 +16,8 @@ from mxtorch.integrations.ray.actor import ShardParser
 from mxtorch.integrations.ray.session import autoscaling_limits, session
 from mxtorch.integrations.ray.shards import Output, Shard, find_shards
 from mxtorch.io.inputs import ReadOptions
-from mxtorch.pipeline.cells import Request, parse_cells
+from mxtorch.pipeline.cells import Request
+from mxtorch.pipeline.schema import result_columns
 from mxtorch.pipeline.streaming import TaskResult
 from mxtorch.pipeline.workers import usable_cores
 
@@ -72,7 +73,7 @@ def parse_shards(
     if any(folder.resolve().is_relative_to(Path(path).resolve()) for path in paths):
         raise MxtorchError(f"{folder}: this is in the input; give -o a folder outside it")
     shards, parser = find_shards(paths), load(model, device="cpu")
-    parse_cells(parser, [], request)  # refuses options that the model does not take
+    result_columns(parser, [], request)  # refuses a wrong option before Ray starts
     output = Output(folder, _settings(parser, read_options, request))
     left = output.unfinished(shards)
     if len(left) < len(shards):
@@ -87,18 +88,26 @@ def parse_shards(
                 _log.warning("%s", message)
             if report["failure"]:
                 raise MxtorchError(report["failure"])
-            yield TaskResult([], report["rows"], report["fallbacks"], report["errors"])
+            yield TaskResult([], report["rows"], report["fallbacks"], report["errors"], report["stray_markup"])
 
 
 def _settings(parser: Parser, read_options: ReadOptions, request: Request) -> dict[str, Any]:
     """All that the results depend on. Defaults are left out, so that a release with more options can resume the job."""
-    options = {name: value for name, value in request._asdict().items() if value != Request._field_defaults[name]}
+    changed = _without_defaults(request)
+    if request.columns is not None:
+        changed["columns"] = ",".join(request.columns)  # the stamps are compared as sets of items
+    reading = _without_defaults(read_options)
+    changed |= {name: reading[name] for name in ("header", "quoting", "sheet") if name in reading}
     return {
         "model": parser._handle.source.digest,
         "column": read_options.column,
         "encoding": read_options.encoding,
-        **options,
+        **changed,
     }
+
+
+def _without_defaults(options: Request | ReadOptions) -> dict[str, Any]:
+    return {name: value for name, value in options._asdict().items() if value != options._field_defaults[name]}
 
 
 def _run(shards: Sequence[Shard], arguments: tuple[Any, ...], pool: Pool) -> Generator[Any, None, None]:

@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mxtorch.errors import MxtorchError
+from mxtorch.io.inputs import files_in
 from mxtorch.io.tables.parquet import parquet_writer
 from mxtorch.io.writing import replacing
 
@@ -37,7 +38,7 @@ def find_shards(paths: Sequence[str]) -> list[Shard]:
     given = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100, as a link keeps its own name
     root = os.path.commonpath([path if path.is_dir() else path.parent for path in given])
     shards = []
-    for file in dict.fromkeys(file for path in given for file in _files(path)):
+    for file in dict.fromkeys(file for path in given for file in files_in(path)):
         if any("\ud800" <= character <= "\udfff" for character in str(file)):
             raise MxtorchError(f"{str(file)!a}: the name is not UTF-8, so Parquet cannot hold it; rename the file")
         status = file.stat()
@@ -45,16 +46,6 @@ def find_shards(paths: Sequence[str]) -> list[Shard]:
     if not shards:
         raise MxtorchError(f"{paths[0]}: no files in this folder; name the one that holds the shards")
     return shards
-
-
-def _files(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """Like Arrow and Spark, this passes over names such as `.crc` and `_SUCCESS`."""
-    if not path.is_dir():
-        yield path
-    elif path.resolve() not in above:  # a link may lead back up
-        for child in sorted(path.iterdir()):
-            if not child.name.startswith((".", "_")):
-                yield from _files(child, (*above, path.resolve()))
 
 
 class Output:
@@ -68,7 +59,7 @@ class Output:
     def unfinished(self, shards: Sequence[Shard]) -> list[Shard]:
         """Those that are new or have changed. Refuses a folder that holds anything but this job's results."""
         left = {self._file(shard): shard for shard in shards}
-        for file in _files(self.folder) if self.folder.exists() else ():
+        for file in files_in(self.folder) if self.folder.exists() else ():
             stamp = _read_stamp(file)
             if stamp is None:
                 raise MxtorchError(f"{file}: this is not the result of a shard; give -o a new or empty folder")

@@ -57,7 +57,7 @@ def test_fitting_finds_the_true_probabilities():
 
 def test_the_sample_is_bounded_and_always_the_same():
     system, dev = Overconfident(), numbers(200)
-    assert calibrate(system, dev, most_words=50) == calibrate(system, dev, most_words=50)
+    assert calibrate(system, dev, max_words=50) == calibrate(system, dev, max_words=50)
     assert system.words == 2 * 50
 
 
