@@ -19,8 +19,7 @@ from mxtorch.core.system import System, TrainJob
 from mxtorch.errors import MxtorchError
 from mxtorch.models import bundled_models
 from mxtorch.neural.hub import EncoderError
-from mxtorch.parsers import DEFAULT_SYSTEM, SystemType, find_system
-from mxtorch.parsers import SYSTEMS as SYSTEMS
+from mxtorch.parsers import DEFAULT_SYSTEM, find_system
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.config import Table, read_config
 from mxtorch.runtime.devices import choose_device
@@ -31,8 +30,6 @@ from mxtorch.trees.packed import PackedTrees
 from mxtorch.trees.tree import Tree, as_tree, is_tree
 
 Config = str | Path | Mapping[str, Any]
-
-_Entry = SystemType
 
 
 def load(model: str | Path = "english", *, device: str | torch.device | None = None) -> Parser:

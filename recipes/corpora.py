@@ -20,6 +20,8 @@ COPIES = {"masc": 1, "gum": 2, "craft": 1}
 REPEATS = {"masc": 3, "gum": 3, "craft": 1}
 """The same for a network. CRAFT is half of the words, but most users' text is more like MASC's and GUM's."""
 
+DIALECTS = {"masc": "masc", "gum": "ptb", "craft": "ptb"}
+
 JOINED_SHARE = 0.3
 """The share of training trees whose hyphenated words are joined."""
 
@@ -46,7 +48,12 @@ def locate(treebanks: Path | None) -> dict[str, Path]:
 def read_documents(folders: Mapping[str, Path], split: str) -> list[Document]:
     with paused_collector():
         return [
-            Document(corpus, _genre(corpus, file, split), file.stem, list(read_trees(file, skip_malformed=True)))
+            Document(
+                corpus,
+                _genre(corpus, file, split),
+                file.stem,
+                list(read_trees(file, dialect=DIALECTS[corpus], skip_malformed=True)),
+            )
             for corpus, folder in folders.items()
             for file in treebank_files(folder / split)
         ]

@@ -10,16 +10,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from mxtorch.errors import MxtorchError, suggest
+from mxtorch.runtime.jit import Array, compilable, compiled
 
 PRECISIONS = ("float32", "float16", "bfloat16", "int8")
 
 _INPUT_LEVELS = 255
 _WEIGHT_LEVELS = 63  # seven bits: without VNNI, two products are summed in 16 bits, where eight would overflow
 _TINY = 1e-6
+_SIGN = np.int32(-(1 << 31))
 
 
 def choose_precision(device: torch.device) -> str:
@@ -52,26 +55,58 @@ class Int8Linear(nn.Module):
     def __init__(self, linear: nn.Linear, peaks: Tensor) -> None:
         super().__init__()
         weight = linear.weight.detach()  # [outputs, inputs]
-        self.smoothing = (weight.abs().amax(0).clamp_min(_TINY) / peaks.float().clamp_min(_TINY)).sqrt()
-        weight = weight / self.smoothing
+        smoothing = (weight.abs().amax(0).clamp_min(_TINY) / peaks.float().clamp_min(_TINY)).sqrt()
+        weight = weight / smoothing
         self.scales = weight.abs().amax(1).clamp_min(_TINY) / _WEIGHT_LEVELS
         self.zero_points = torch.zeros_like(self.scales, dtype=torch.long)
         levels = weight.div_(self.scales[:, None]).round_()
-        # What a row's lowest value adds to each output, for each unit of it; and the bias.
-        bias = torch.zeros_like(self.scales) if linear.bias is None else linear.bias.detach()
-        self.offsets = torch.stack([levels.sum(1) * self.scales, bias])  # [2, outputs]
         self.packed = torch.ops.onednn.qlinear_prepack(levels.to(torch.int8), None)
+        self.smoothing, self.row_sums = smoothing.numpy(), (levels.sum(1) * self.scales).numpy()
+        self.bias = (torch.zeros_like(self.scales) if linear.bias is None else linear.bias.detach().clone()).numpy()
 
     def forward(self, inputs: Tensor) -> Tensor:
-        rows = inputs.flatten(0, -2) * self.smoothing
-        low = rows.amin(1, keepdim=True)
-        step = (rows.amax(1, keepdim=True) - low).clamp_min_(_TINY) / _INPUT_LEVELS
-        levels = rows.sub_(low - step / 2).div_(step).to(torch.uint8)  # the conversion truncates
-        products = torch.ops.onednn.qlinear_pointwise(
-            levels, 1.0, 0, self.packed, self.scales, self.zero_points, None, 1.0, 0, torch.float32, "none", [], ""
+        rows = inputs.detach().flatten(0, -2).contiguous().numpy()
+        levels, ranges = np.empty(rows.shape, np.uint8), np.empty((len(rows), 2), np.float32)
+        smoothed = np.empty(rows.shape[1], np.float32)
+        compiled(_quantise_rows)(
+            rows, self.smoothing, smoothed, smoothed.view(np.int32), levels, ranges, ranges.view(np.int32)
         )
-        outputs = products.mul_(step).addcmul_(low, self.offsets[0]).add_(self.offsets[1])
+        weights, as_floats = (self.packed, self.scales, self.zero_points, None), (1.0, 0, torch.float32, "none", [], "")
+        outputs = torch.ops.onednn.qlinear_pointwise(torch.from_numpy(levels), 1.0, 0, *weights, *as_floats)
+        compiled(_restore_rows)(outputs.numpy(), ranges, self.row_sums, self.bias)
         return outputs.unflatten(0, inputs.shape[:-1])
+
+
+@compilable
+def _quantise_rows(
+    rows: Array, smoothing: Array, smoothed: Array, bits: Array, levels: Array, ranges: Array, range_bits: Array
+) -> None:
+    """Each smoothed row as `levels` × step - depth, with its step and depth in `ranges`. In torch this is six passes.
+
+    `bits` and `range_bits` are the arrays before them as integers. Positive floats sort as their bits do, and only a
+    maximum of integers compiles to vector instructions.
+    """
+    for row in range(len(rows)):
+        for column in range(len(smoothed)):
+            smoothed[column] = rows[row, column] * smoothing[column]
+        height = depth = np.int32(0)
+        for column in range(len(bits)):
+            height, depth = max(height, bits[column]), max(depth, np.int32(bits[column] ^ _SIGN))
+        range_bits[row, 0], range_bits[row, 1] = height, depth
+        ranges[row, 0] = max(ranges[row, 0] + ranges[row, 1], _TINY) / _INPUT_LEVELS
+        scale = np.float32(1) / ranges[row, 0]
+        shift = ranges[row, 1] * scale + np.float32(0.5)  # the conversion truncates
+        for column in range(len(smoothed)):
+            levels[row, column] = np.int32(smoothed[column] * scale + shift)
+
+
+@compilable
+def _restore_rows(products: Array, ranges: Array, row_sums: Array, bias: Array) -> None:
+    """From the products of the levels to the layer's outputs, in place."""
+    for row in range(len(products)):
+        step, depth = ranges[row, 0], ranges[row, 1]
+        for column in range(len(bias)):
+            products[row, column] = products[row, column] * step - depth * row_sums[column] + bias[column]
 
 
 class HalfLinear(nn.Module):
