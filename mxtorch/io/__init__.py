@@ -1,1 +1,1 @@
-"""Users' files: decoding, tables, and cutting input into chunks. Nothing here imports torch."""
+"""Users' files: decoding, telling formats, tables, and cutting input into chunks. Nothing here imports torch."""

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
 from multiprocessing import parent_process
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, cast
 
 from mxtorch.io.writing import open_output
 from mxtorch.pipeline.cells import Request
 from mxtorch.pipeline.formats import FORMATS
 from mxtorch.pipeline.streaming import ParseTask, Pipeline, TaskResult
 from mxtorch.pipeline.workers import usable_cores
+from mxtorch.trees.drawing.characters import visible
 
 if TYPE_CHECKING:
     from mxtorch.core.parser import Parser
 
 _MAX_NAMED = 10  # skipped rows that standard error names; the rest are only counted
+_CELL = re.compile(r"[^\t\r\n]+")
+_STRAY_MARKUP = "HTML tags, entities or colour codes were read as markup; --markup none keeps them as text"
 
 _log = logging.getLogger("mxtorch")
 
@@ -48,15 +52,25 @@ def open_pipeline(
         file.flush()
         report(result)
 
+    on_terminal = output is None and sys.stdout.isatty()
     task = ParseTask(partial(_load, compute, request.confidence), request, format_name)
     with (
         reporting(output) as report,
         open_output(output) as file,
-        FORMATS[format_name].writer(file) as write,
+        FORMATS[format_name].writer(cast(BinaryIO, _Terminal(file)) if on_terminal else file) as write,
         closing(Pipeline(task, task_size, partial(_process_count, compute), deliver)) as pipeline,
     ):
         yield pipeline
         pipeline.finish()
+
+
+class _Terminal(NamedTuple):
+    """Writes the control characters of users' text as escapes, so that they cannot act on the terminal."""
+
+    file: BinaryIO
+
+    def write(self, piece: bytes) -> None:
+        self.file.write(_CELL.sub(lambda match: visible(match[0]), piece.decode()).encode())
 
 
 def _load(compute: Compute, confidence: bool) -> Parser:
@@ -89,7 +103,7 @@ def reporting(output: Path | None) -> Iterator[Callable[[TaskResult], None]]:
         nonlocal rows, skipped, fallbacks, told_of_markup
         if result.stray_markup and not told_of_markup:
             told_of_markup = True
-            _log.warning("%s: HTML tags or entities were read as markup; --markup none keeps them", result.stray_markup)
+            _log.warning("%s: %s", result.stray_markup, _STRAY_MARKUP)
         for message in result.errors[: max(_MAX_NAMED - skipped, 0)]:
             _log.warning("skipped %s", message)
         rows, skipped, fallbacks = rows + result.rows, skipped + len(result.errors), fallbacks + result.fallbacks

@@ -1,1 +1,1 @@
-"""Sentences, tokens and spelling. Nothing here imports torch."""
+"""Sentences, tokens, spelling and tags, and the text of HTML, Markdown and CoNLL-U. Nothing here imports torch."""

@@ -152,7 +152,8 @@ class Paragraph:
             return _opens_sentence(word)
         if mark[0] == "…" or mark[:2] == ".." or before == ".":
             if word == "I":  # which has a capital anyway, and often follows a hesitation
-                return mark != "." and stop - first > 2 and before.lower() not in english.BEFORE_PHRASES
+                is_whole = stop - first > 2 and before.isalnum() and before.lower() not in english.BEFORE_PHRASES
+                return is_whole and mark != "."
             return word.istitle()
         if word.isalpha() and word.islower():
             return not closed and (tokens[first].islower() or _is_whole_word(before, mark))

@@ -286,3 +286,11 @@ def test_columns_picks_the_results(parse):
     assert (list(row), row["text"]) == (["tree", "text"], LINE)
     assert "--columns picks" in parse(LINE, "--columns", "tree")[2]
     assert "did you mean 'tree'" in parse(LINE, "--columns", "trees", "--format", "csv")[2]
+
+
+@pytest.mark.parametrize("name", ["ptb", "indented", "tsv"])
+def test_control_characters_do_not_reach_a_terminal(parse, monkeypatch, name):
+    assert "a\x1bcb" in parse("a\x1bcb ran", "--input", "tokens", "--format", name)[1]
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = parse("a\x1bcb ran", "--input", "tokens", "--format", name)[1]
+    assert ("\x1b" in out, "a\\x1bcb" in out) == (False, True)

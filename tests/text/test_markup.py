@@ -35,6 +35,7 @@ CASES = [
         'Good film<br /><br />I&#x27;m <em>glad</em>.<p>So <a href="x" nofollow>go</a>',
         "Good film|I'm glad.|So go",
     ),
+    ("auto", "A \x1b[1;32mgreen\x1b[0m word", "A green word"),
     ("auto", "One<br>\ntwo<script>x()</script><!-- y --> &lt;b&gt;", "One two <b>"),
 ]
 

@@ -1,1 +1,1 @@
-"""Reading and writing tables, one file for each format. pyarrow is imported only when Parquet is used."""
+"""Reading and writing tables, one file for each format. pyarrow and openpyxl are imported only when used."""

@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, zip_longest
@@ -94,10 +95,12 @@ def _numbered_header(lines: Lines, column: str | None) -> _Header | None:
     """For a table without one: the delimiter is that which gives most of the first rows one width."""
     if not any(isinstance(line, str) and line.strip() for _, line in lines.ahead()):
         return None
+    if (first := lines.sample(1)) and re.fullmatch("sep=.", first[0]):  # Excel's note of the delimiter
+        lines.drop(1)
     sample = lines.sample(2 * MAX_ABOVE_HEADER)
     for delimiter in "\t,;|":
-        quoting = csv.QUOTE_NONE if lines.quoting == "none" else csv.QUOTE_MINIMAL
-        widths = Counter(map(len, csv.reader(sample, delimiter=delimiter, quoting=quoting, skipinitialspace=True)))
+        quote = None if lines.quoting == "none" else '"'
+        widths = Counter(map(len, csv.reader(sample, delimiter=delimiter, quotechar=quote, skipinitialspace=True)))
         width, count = widths.most_common(1)[0] if widths else (1, 0)
         spaced = delimiter in ",;" and all(line.count(delimiter) == line.count(f"{delimiter} ") for line in sample)
         is_prose = spaced and column in (None, "1")  # the commas are those of its sentences

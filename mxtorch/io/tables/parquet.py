@@ -35,7 +35,8 @@ def _find_field(column: str | None, schema: pa.Schema, where: str) -> list[str]:
 
     if column is None or "." not in column or alike(column, schema.names):
         return [find_column(column, schema.names, where)]
-    path, kind = [], pa.struct(schema)
+    path: list[str] = []
+    kind = pa.struct(schema)
     for key in column.split("."):
         if key.isdecimal() and (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
             kind = kind.value_type

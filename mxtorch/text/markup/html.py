@@ -101,6 +101,7 @@ class _PageParser(HTMLParser):
 _STRAY = re.compile(
     r"""&(?:\#\d{1,7}|\#[xX][\da-fA-F]{1,6}|(?P<entity>[a-zA-Z][a-zA-Z\d]{1,31}));
       | <!--[^<>]{0,2000}?-->
+      | \x1b\[[\d;]{0,40}+[mK]  # a terminal's colour code
       | <(?P<slash>/?)(?P<element>[a-zA-Z][a-zA-Z\d]{0,9}+)
         (?P<attributes>(?:\s++[\w:-]++(?:\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>]++))?)*+)\s*+(?P<empty>/?)>
     """,
@@ -111,14 +112,14 @@ _MAX_TO_END_TAG = 5000  # characters
 
 
 def read_stray_html(source: str) -> VisibleText | None:
-    """Plain text without its entities and tags, or None if it has none.
+    """Plain text without its entities, tags and colour codes, or None if it has none.
 
     Only what can hardly be anything else is markup, so `a <b and c> d`, `<unk>` and `the <div> tag` stay text.
 
     >>> read_stray_html("It&#39;s <i>good</i>.<br />Use <b> or <T>.").text
     "It's good.\\nUse <b> or <T>."
     """
-    if "&" not in source and "<" not in source:
+    if "&" not in source and "<" not in source and "\x1b" not in source:
         return None
     matches = list(_STRAY.finditer(source))
     end_tags: dict[str, list[int]] = defaultdict(list)

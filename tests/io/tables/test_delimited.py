@@ -141,3 +141,5 @@ def test_a_table_with_no_header(text, column, option):
 
 def test_commas_of_prose_make_no_columns():
     assert read("Yes, sir.\nNo, madam.", None, has_header=False).cells == ["Yes, sir.", "No, madam."]
+    assert read('1,"a\n2,b"', "2", has_header=False, quoting="none").cells == ['"a', 'b"']
+    assert read("sep=;\n1;Yes, sir.", "2", has_header=False).cells == ["Yes, sir."]
