@@ -25,6 +25,7 @@ COMMANDS = {
     "eval": "score predicted trees against gold trees",
     "compare": "compare parsers: scores, speed and significance",
     "treebank": "print a treebank's normalised trees, words, counts or drawings",
+    "grep": "find the nodes of trees that match a Tregex pattern",
     "download": "fetch a treebank from its publisher",
     "models": "list the bundled models",
     "explain": "show why the parser took each action",

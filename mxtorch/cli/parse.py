@@ -17,7 +17,8 @@ from mxtorch.cli.options import add_compute_options, positive
 from mxtorch.errors import MxtorchError
 from mxtorch.io.chunks import CHUNK_SIZE
 from mxtorch.io.compression import COMPRESSIONS
-from mxtorch.io.inputs import TABLES, ReadOptions, extension, files_in, read_file, read_string
+from mxtorch.io.detection import extension
+from mxtorch.io.inputs import TABLES, ReadOptions, files_in, read_file, read_string
 from mxtorch.io.tables.quoting import QUOTINGS
 from mxtorch.io.writing import refuse_own_input
 from mxtorch.text.markup import MARKUPS

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, cast
 
 from mxtorch.errors import MxtorchError
-from mxtorch.io.blocks import peek as peek
-from mxtorch.io.blocks import read_blocks as read_blocks
+from mxtorch.io.blocks import peek, read_blocks
 from mxtorch.io.detection import refuse_binary
 
 MAX_LINE = 10_000_000

@@ -47,9 +47,6 @@ class ReadOptions(NamedTuple):
     sheet: str | None = None  # of a workbook
 
 
-Reading = ReadOptions
-
-
 class Consumer(Protocol):
     """What a reader hands its chunks to."""
 

@@ -43,9 +43,6 @@ def batch_size(parser: Parser, request: Request) -> int:
     return _WORD * parser._system.batch_words(parser._options(request.search, request.beam, request.nbest or 1))
 
 
-Done = TaskResult
-
-
 class ParseTask:
     """The work on one task, a list of chunks. `load` gives the parser, in each process that has not inherited it."""
 

@@ -294,3 +294,8 @@ def test_control_characters_do_not_reach_a_terminal(parse, monkeypatch, name):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     out = parse("a\x1bcb ran", "--input", "tokens", "--format", name)[1]
     assert ("\x1b" in out, "a\\x1bcb" in out) == (False, True)
+
+
+def test_plain_text_imports_no_reader_that_it_does_not_need(python, model):
+    code = "import sys; from mxtorch.cli.main import main; main(); print({*sys.modules} & {'markdown_it', 'openpyxl'})"
+    assert python("-c", code, "parse", "--model", model, "--text", LINE).stdout.endswith("\nset()\n")

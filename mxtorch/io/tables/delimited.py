@@ -98,14 +98,15 @@ def _numbered_header(lines: Lines, column: str | None) -> _Header | None:
     if (first := lines.sample(1)) and re.fullmatch("sep=.", first[0]):  # Excel's note of the delimiter
         lines.drop(1)
     sample = lines.sample(2 * MAX_ABOVE_HEADER)
-    for delimiter in "\t,;|":
-        quote = None if lines.quoting == "none" else '"'
+    quote = None if lines.quoting == "none" else '"'
+    # A comma or a semicolon that always has a space after it is likelier a sentence's own, so it comes last.
+    spaced = [mark for mark in ",;" if all(line.count(mark) == line.count(f"{mark} ") for line in sample)]
+    delimiters = [mark for mark in "\t,;|" if mark not in spaced] + (spaced if column not in (None, "1") else [])
+    for delimiter in delimiters:
         widths = Counter(map(len, csv.reader(sample, delimiter=delimiter, quotechar=quote, skipinitialspace=True)))
         width, count = widths.most_common(1)[0] if widths else (1, 0)
-        spaced = delimiter in ",;" and all(line.count(delimiter) == line.count(f"{delimiter} ") for line in sample)
-        is_prose = spaced and column in (None, "1")  # the commas are those of its sentences
-        if width > 1 and count > widths.total() / 2 and not is_prose:
-            return _Header(1, [" " * spaced + name for name in columns.numbered(width)], delimiter, 0)
+        if width > 1 and count > widths.total() / 2:
+            return _Header(1, [" " * (delimiter in spaced) + name for name in columns.numbered(width)], delimiter, 0)
     return _Header(1, ["1"], ONE_COLUMN, 0)
 
 
