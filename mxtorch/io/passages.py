@@ -168,6 +168,8 @@ def read_document(lines: Iterable[str | BadRow], markup: str, rows: ChunkBuilder
     if visible.code_blocks:
         blocks = "1 block" if visible.code_blocks == 1 else f"{visible.code_blocks} blocks"
         _log.warning("%s: left out %s of code", rows.name, blocks)
+    if visible.unclosed:
+        _log.warning("%s: a <%s> is never closed, so all after it is left out", rows.name, visible.unclosed)
     rows.chunk.is_markup, number, counted = True, 1, 0
     for sentence in map(visible.locate, split_lazily(visible.text)):
         start = _source_start(sentence)

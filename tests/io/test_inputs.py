@@ -221,3 +221,8 @@ def test_stray_markup_in_running_text_has_offsets_into_the_file(read):
     assert [cell.text for cell in chunks.cells] == ["It ran & ran.", "So did we."] * 20
     assert chunks.numbers[-2:] == [58, 59]
     assert [text[slice(*cell.source_offsets[1])] for cell in chunks.cells] == ["ran", "did"] * 20
+
+
+def test_an_element_that_hides_the_rest_of_a_page_is_reported(read, caplog):
+    assert [cell.text for cell in read("in.html", "<p>One.<script>x()<p>Two.").cells] == ["One."]
+    assert "a <script> is never closed" in caplog.text

@@ -19,7 +19,7 @@ def visible_text(source: str, markup: str) -> VisibleText | None:
         return None
     visible = VisibleText(source)
     if markup == "html":
-        read_html(visible, 0, len(source))
+        visible.unclosed = read_html(visible, 0, len(source))
     else:
         from mxtorch.text.markup.markdown import read_markdown  # its library takes 30 ms to import
 

@@ -19,7 +19,7 @@ _INLINE = word_set(
     """a abbr b bdi bdo big cite code data del dfn em font i ins kbd mark nobr q s samp small span strike strong sub sup
     time tt u var wbr"""
 )
-_INVISIBLE = word_set("iframe math noscript rp rt script style svg template title")
+_INVISIBLE = word_set("iframe math noscript script style svg template title")
 _VOID = word_set("area base br col embed hr img input link meta source track wbr")  # which have no end tag
 _ELEMENTS = _BLOCKS | _INLINE | _INVISIBLE | _VOID
 
@@ -32,8 +32,11 @@ def separator(element: str) -> str:
     return "\n\n" if element in _BLOCKS else "\n" if element == "br" else "" if element in _INLINE else " "
 
 
-def read_html(visible: VisibleText, start: int, end: int) -> None:
-    """Add to `visible` the text that a browser shows for this range of its source, except blocks of code."""
+def read_html(visible: VisibleText, start: int, end: int) -> str | None:
+    """Add to `visible` the text that a browser shows for this range of its source, except blocks of code.
+
+    Returns the element, if any, that is never closed and so hides all that follows it.
+    """
     # Without line ends, the parser's column is an offset; and without ampersands, its data is as long as the source.
     page = visible.source[start:end].translate(_LINE_ENDS).replace("&", "_")
     # The parser would scan to the end of the page from each `<` or comment that is never closed.
@@ -43,6 +46,7 @@ def read_html(visible: VisibleText, start: int, end: int) -> None:
     parser = _PageParser(visible, start)
     parser.feed(page[:last] + page[last:].replace("<", "_"))
     parser.close()
+    return parser.hiding
 
 
 class _PageParser(HTMLParser):
@@ -51,6 +55,10 @@ class _PageParser(HTMLParser):
         self._visible, self._base = visible, base
         self._hidden_by, self._depth = "", 0  # the element whose content is left out, and how many of it are open
         self._in_pre = self._pre_is_empty = False
+
+    @property
+    def hiding(self) -> str | None:
+        return self._hidden_by if self._depth else None
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         if self._depth:

@@ -12,6 +12,7 @@ class VisibleText:
     def __init__(self, source: str) -> None:
         self.source = source
         self.code_blocks = 0  # that were left out
+        self.unclosed: str | None = None  # an element of HTML that hid the rest of the page
         self._pieces: list[str] = []
         self._starts: list[int] = []  # of each piece, in the visible text
         self._ranges: list[tuple[int, int]] = []  # of each piece, in the source
