@@ -20,8 +20,8 @@ from torch import Tensor
 from mxtorch.errors import MxtorchError
 from mxtorch.io.writing import replacing
 
-FORMAT = 1
-"""The format that is written. Every earlier one is read too."""
+FORMAT = 2
+"""The format that is written. Every earlier one is read too: format 1 has the former names of config keys."""
 
 _INDEX = "model.json"
 _FORMAT_KEY = "mxtorch_format"
