@@ -15,13 +15,27 @@ if TYPE_CHECKING:
     from mxtorch.evaluation.parseval import evaluate
     from mxtorch.evaluation.scores import Scores
     from mxtorch.treebanks.reader import read_trees
+    from mxtorch.trees.patterns import Match
     from mxtorch.trees.tree import Tree
 
 __version__ = "0.2.0"  # pyproject.toml reads it here
 
-__all__ = ["MxtorchError", "Parse", "Parser", "Scores", "Span", "Tree", "evaluate", "load", "read_trees", "train"]
+__all__ = [
+    "Match",
+    "MxtorchError",
+    "Parse",
+    "Parser",
+    "Scores",
+    "Span",
+    "Tree",
+    "evaluate",
+    "load",
+    "read_trees",
+    "train",
+]
 
 _HOMES = {
+    "Match": "trees.patterns",
     "MxtorchError": "errors",
     "Parse": "core.parse",
     "Parser": "core.parser",

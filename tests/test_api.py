@@ -6,7 +6,19 @@ import pytest
 
 import mxtorch
 
-PUBLIC = ["MxtorchError", "Parse", "Parser", "Scores", "Span", "Tree", "evaluate", "load", "read_trees", "train"]
+PUBLIC = [
+    "Match",
+    "MxtorchError",
+    "Parse",
+    "Parser",
+    "Scores",
+    "Span",
+    "Tree",
+    "evaluate",
+    "load",
+    "read_trees",
+    "train",
+]
 
 
 def test_the_public_names():

@@ -60,7 +60,7 @@ for command in [[], *([command] for command in COMMANDS)]:
     "code",
     [
         "import mxtorch.models, " + ", ".join(".".join(["mxtorch", *module.with_suffix("").parts]) for module in LIGHT),
-        "from mxtorch import MxtorchError, Scores, Tree, evaluate, read_trees",
+        "from mxtorch import Match, MxtorchError, Scores, Tree, evaluate, read_trees",
         HELP,
     ],
     ids=["the first layers", "their public names", "help"],

@@ -22,7 +22,8 @@ def read_sources(sources: Sequence[str], splits: Sequence[str], column: str | No
             continue
         for source in group:
             cells = _cells(source, splits, column, options["encoding"])
-            yield from trees_of_cells(cells, options["dialect"], options["skip_malformed"])
+            functions = options.get("functions", False)
+            yield from trees_of_cells(cells, options["dialect"], options["skip_malformed"], functions)
 
 
 def _has_rows(source: str) -> bool:

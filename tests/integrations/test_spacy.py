@@ -4,6 +4,7 @@ import shutil
 import weakref
 
 import pytest
+from msgspec import msgpack
 
 from mxtorch import MxtorchError, Parser
 from mxtorch.core.parse import Analysis
@@ -170,10 +171,8 @@ def test_bytes_without_a_model_leave_the_configured_one(nlp, model):
 
 
 def test_bad_bytes_are_refused(nlp, model):
-    import srsly
-
     whole = nlp.get_pipe("mxtorch").to_bytes()
-    for data in (b"", whole[:1000], srsly.msgpack_dumps([1]), srsly.msgpack_dumps({"../model.json": b"{}"})):
+    for data in (b"", whole[:1000], msgpack.encode([1]), msgpack.encode({"../model.json": b"{}"})):
         with pytest.raises(MxtorchError, match="not an mxtorch component"):
             pipeline(model).get_pipe("mxtorch").from_bytes(data)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-import srsly
+import msgspec
 from spacy.language import Language
 from spacy.pipeline import Pipe, Sentencizer
 from spacy.tokens import Doc, Span
@@ -81,7 +81,7 @@ class Component(Pipe):
         """The files that `to_disk` writes, so that `nlp.to_bytes` holds the model too."""
         with TemporaryDirectory() as folder:
             self.to_disk(folder)
-            return srsly.msgpack_dumps({path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())})
+            return msgspec.msgpack.encode({path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())})
 
     def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> "Component":
         with TemporaryDirectory() as folder:
@@ -102,12 +102,10 @@ class Component(Pipe):
 
 def _unpack(data: bytes) -> dict[str, bytes]:
     try:
-        files = srsly.msgpack_loads(data)
-    except (ValueError, TypeError):
-        files = None
-    if not isinstance(files, dict) or not all(
-        _FILE_NAME.fullmatch(str(name)) and isinstance(content, bytes) for name, content in files.items()
-    ):
+        files = msgspec.msgpack.decode(data, type=dict[str, bytes])
+    except msgspec.DecodeError:
+        files = {}
+    if not files or not all(map(_FILE_NAME.fullmatch, files)):
         raise MxtorchError("these bytes are cut short or are not an mxtorch component; save it again with to_bytes")
     return files
 

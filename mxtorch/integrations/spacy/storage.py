@@ -15,6 +15,7 @@ from mxtorch.trees.tree import ROOT, Bracket, Tree
 
 PHRASES = "mxtorch_phrases"  # parents first and left to right; each sentence starts with its root
 TAGS = "mxtorch_tags"
+_CARRIER = "noun_chunks_iterator"  # an attribute of `Doc` that spaCy's type stubs leave out
 
 
 class SentenceParse(NamedTuple):
@@ -53,17 +54,15 @@ def store(doc: Doc, parses: Iterable[tuple[Span, SentenceParse]]) -> None:
             tags += [Span(doc, place, place + 1, tag) for place, tag in zip(places, parse.tags, strict=True)]
             by_words[tuple(word.text for word in words)] = parse
     doc.spans[PHRASES], doc.spans[TAGS] = phrases, tags
-    former = doc.noun_chunks_iterator
-    doc.noun_chunks_iterator = _ParseCarrier(
-        former.noun_chunks if isinstance(former, _ParseCarrier) else former, by_words
-    )
+    former = getattr(doc, _CARRIER)
+    setattr(doc, _CARRIER, _ParseCarrier(former.noun_chunks if isinstance(former, _ParseCarrier) else former, by_words))
 
 
 def require_parses(doc: Doc) -> None:
     """Make sure that `doc` has its span groups. One that was cut from a parsed document gets them here."""
     if PHRASES in doc.spans and TAGS in doc.spans:
         return
-    if isinstance(carrier := doc.noun_chunks_iterator, _ParseCarrier):
+    if isinstance(carrier := getattr(doc, _CARRIER), _ParseCarrier):
         sentences = [(each, tuple(word.text for word in words_of(each))) for each in doc.sents]
         if all(words in carrier.parses for _, words in sentences if words):
             store(doc, [(sentence, carrier.parses[words]) for sentence, words in sentences if words])
