@@ -8,9 +8,10 @@ from __future__ import annotations
 import copy
 import re
 import struct
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -22,6 +23,7 @@ from torch import Tensor
 from mxtorch.features.clusters import cluster_words
 from mxtorch.runtime.config import Count, Natural, Section
 from mxtorch.text.spelling import normalise_tokens
+from mxtorch.text.tags import is_emoji
 
 Sentences = Sequence[Sequence[str]]
 Integers = NDArray[np.int32]
@@ -77,6 +79,28 @@ class Words(NamedTuple):
     choices: Tensor  # [rows, tags] the masks to which `tokens.choices` points
 
 
+class WordTable(NamedTuple):
+    """A batch of sentences on the host, with each distinct word described once."""
+
+    sentences: Sentences  # normalised
+    rows: Integers  # [N] each word's column of `fields`
+    fields: Integers  # [fields of a Token, distinct words]
+    allowed: NDArray[np.bool_]  # [rows, tags] the legal tags, to which the field `choices` points
+
+    def masks(self) -> NDArray[np.float32]:
+        return np.where(self.allowed, np.float32(0), np.float32(-np.inf))
+
+    def to(self, device: torch.device) -> Words:
+        columns = self.fields.take(self.rows, axis=1)
+        columns[Token._fields.index("place")] = np.arange(1, len(self.rows) + 1)
+        return Words(
+            sentences=self.sentences,
+            lengths=torch.tensor([len(sentence) for sentence in self.sentences], device=device),
+            tokens=Token(*torch.from_numpy(columns).to(device).unbind()),
+            choices=torch.from_numpy(self.masks()).to(device),
+        )
+
+
 class _Shapes(dict[int, str]):
     def __missing__(self, code: int) -> str:
         letter = chr(code)
@@ -124,6 +148,7 @@ class Lexicon:
         self.word_rows = {word: row for row, word in enumerate(words, 1)}
         self.form_rows, self._form_of_word = _forms(words)
         self.form_counts = self._by_form(counts)
+        self.emoji_tags: list[int] = []  # the only tags that a rare emoji may take, if the tag set has any for it
         self.tag_codes = np.array([text_hash(f"tag {n}") for n in range(counts.shape[1])], np.uint32).view(np.int32)
 
     @classmethod
@@ -156,23 +181,21 @@ class Lexicon:
         return words
 
     def encode(self, sentences: Sentences, tags: Integers | None, device: torch.device) -> Words:
-        """A batch as tensors. `tags` [N] holds the number of each given tag, or -1 where the model is to choose."""
+        """`look_up`, as tensors."""
+        return self.look_up(sentences, tags).to(device)
+
+    def look_up(self, sentences: Sentences, tags: Integers | None) -> WordTable:
+        """`tags` [N] holds the number of each given tag, or -1 where the model is to choose."""
         sentences = list(map(self.normalise, sentences))
-        text = list(chain.from_iterable(sentences))
-        distinct = {word: row for row, word in enumerate(dict.fromkeys(text))}
+        distinct: defaultdict[str, int] = defaultdict(count().__next__)  # numbers a word when it is first asked for
+        rows = np.fromiter(map(distinct.__getitem__, chain.from_iterable(sentences)), np.int32)
         fields, allowed = self.describe(list(distinct))
-        rows = _look_up(distinct, text)
-        columns = fields.take(rows, axis=1)
-        columns[Token._fields.index("place")] = np.arange(1, len(text) + 1)
-        if tags is not None:
-            columns[Token._fields.index("choices")] = np.where(tags < 0, rows, len(allowed) + tags)
-            allowed = np.concatenate([allowed, np.eye(allowed.shape[1], dtype=bool)])
-        return Words(
-            sentences=sentences,
-            lengths=torch.tensor([len(sentence) for sentence in sentences], device=device),
-            tokens=Token(*torch.from_numpy(columns).to(device)),
-            choices=torch.from_numpy(np.where(allowed, np.float32(0), np.float32(-np.inf))).to(device),
-        )
+        if tags is None:
+            return WordTable(sentences, rows, fields, allowed)
+        fields = fields.take(rows, axis=1)
+        fields[Token._fields.index("choices")] = np.where(tags < 0, rows, len(allowed) + tags)
+        allowed = np.concatenate([allowed, np.eye(allowed.shape[1], dtype=bool)])
+        return WordTable(sentences, np.arange(len(rows), dtype=np.int32), fields, allowed)
 
     def describe(self, words: Sequence[str]) -> tuple[Integers, NDArray[np.bool_]]:
         """The `Token` fields [fields, words] of normalised words, and the tags [words, tags] that each may take."""
@@ -195,7 +218,13 @@ class Lexicon:
         }
         zeros = np.zeros(len(words), np.int32)
         table = np.array([fields.get(name, zeros) for name in Token._fields], np.int32)
-        return table, seen | (total < self.settings.dictionary)[:, None]
+        unlisted = total < self.settings.dictionary
+        allowed = seen | unlisted[:, None]
+        if self.emoji_tags:  # the treebanks hold no emoji, so the model alone would take one for a verb or a noun
+            emoji = [row for row, word in enumerate(words) if not word.isascii() and unlisted[row] and is_emoji(word)]
+            if emoji:
+                allowed[emoji] = np.isin(np.arange(allowed.shape[1]), self.emoji_tags)
+        return table, allowed
 
     def pack(self) -> dict[str, Tensor]:
         places = np.flatnonzero(self.counts)

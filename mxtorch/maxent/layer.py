@@ -72,16 +72,28 @@ class MaxentLayer(nn.Module):
     @classmethod
     def unpack(cls, tensors: Mapping[str, Tensor], actions: int) -> MaxentLayer:
         """The inverse of `pack`. Tensors that do not fit together are a ValueError."""
-        keys, sizes, columns, weights = (tensors[name] for name in ("keys", "sizes", "actions", "weights"))
-        sizes, columns = sizes.long(), columns.long()
-        if len(keys) != len(sizes) or not int(sizes.sum()) == len(columns) == len(weights):
-            raise ValueError("its predicates and weights differ in number")
-        if not bool(weights.isfinite().all() & (columns < actions).all()):
-            raise ValueError("a weight or an action is out of range")
-        index = PredicateIndex(keys, tensors.get("attempts"))
-        layer = cls(index, actions, (torch.repeat_interleave(sizes) + 1) * actions + columns)
-        layer.set_feature_weights(weights)
+        check_packed(tensors, actions)
+        rows = torch.repeat_interleave(tensors["sizes"].long()) + 1
+        layer = cls(
+            PredicateIndex(tensors["keys"], tensors.get("attempts")), actions, rows * actions + tensors["actions"]
+        )
+        layer.set_feature_weights(tensors["weights"])
         return layer
+
+
+def check_packed(tensors: Mapping[str, Tensor], actions: int) -> None:
+    """Raise a ValueError unless `tensors` are those of a layer with so many actions."""
+    keys, sizes, columns, weights = (tensors[name] for name in ("keys", "sizes", "actions", "weights"))
+    if keys.dtype != torch.int64 or any(each.dim() != 1 for each in (keys, sizes, columns, weights)):
+        raise ValueError("its tensors have the wrong types or shapes")
+    if len(keys) != len(sizes) or not int(sizes.sum()) == len(columns) == len(weights):
+        raise ValueError("its predicates and weights differ in number")
+    if len(columns) and not (
+        0 <= int(columns.min()) <= int(columns.max()) < actions
+        and int(sizes.min()) >= 0
+        and bool(weights.sum(dtype=torch.float32).isfinite())
+    ):
+        raise ValueError("a weight or an action is out of range")
 
 
 def _zeros(rows: int, columns: int, dtype: torch.dtype, device: torch.device) -> Tensor:

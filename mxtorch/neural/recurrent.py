@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mxtorch.runtime.batching import padded_batches
+from mxtorch.neural.fixed_point import FixedPointLSTM, WeightsCache, fixed_point_enabled
+from mxtorch.runtime.batching import fill, padded_batches
 
 _CPU_BUDGET, _GPU_BUDGET = 2048, 131_072  # words that go through the LSTM at once
 
@@ -16,6 +17,7 @@ class RecurrentEncoder(nn.Module):
     """Each direction is an LSTM of its own, which meets a sentence's padding only after its last word.
 
     So padding changes nothing, and there is no need of packed sequences, which torch's fast CPU kernel does not take.
+    For inference on a CPU, a copy of the LSTM in 16-bit integers stands in for it.
     """
 
     def __init__(self, rows: int, embedding: int, width: int, layers: int, dropout: float, given: int = 0) -> None:
@@ -24,6 +26,8 @@ class RecurrentEncoder(nn.Module):
         self.embeddings = nn.Parameter(torch.randn(rows, embedding) * 0.1)
         sizes = [embedding + given] + [width] * (layers - 1)
         self.rightward, self.leftward = (nn.ModuleList(_lstm(size, width // 2) for size in sizes) for _ in range(2))
+        self.fixed_point = fixed_point_enabled()
+        self._copy = WeightsCache[FixedPointLSTM]()
 
     def forward(self, rows: Tensor, lengths: Sequence[int], given: Tensor | None = None) -> Tensor:
         """[N, W], for sentences laid end to end.
@@ -33,6 +37,8 @@ class RecurrentEncoder(nn.Module):
         words = nn.functional.embedding_bag(rows, self.embeddings, mode="sum")
         if given is not None:
             words = torch.cat([words, given], 1)
+        if self.fixed_point and words.device.type == "cpu" and not (self.training or torch.is_grad_enabled()):
+            return self._infer(words, lengths)
         starts, sizes = np.array([0, *accumulate(lengths)]), np.array(lengths)
         vectors = words.new_empty(len(words), self.width)
         for batch in padded_batches(lengths, _CPU_BUDGET if rows.device.type == "cpu" else _GPU_BUDGET):
@@ -40,12 +46,22 @@ class RecurrentEncoder(nn.Module):
             real, own = steps < sizes[batch], starts[batch] + steps  # [T, S]
             mirror = np.where(real, sizes[batch] - 1 - steps, steps) * len(batch) + np.arange(len(batch))
             padded, mirrored, kept, places = (
-                torch.from_numpy(each.ravel()).to(rows.device)
+                torch.from_numpy(each.ravel()).to(rows.device, torch.int64)  # on Windows, NumPy 1 makes 32 bits
                 for each in (own * real, mirror, np.flatnonzero(real), own[real])
             )
             states = self._read(words.index_select(0, padded), mirrored, len(steps))
             vectors.index_copy_(0, places, states.index_select(0, kept).to(vectors.dtype))
         return vectors
+
+    def _infer(self, words: Tensor, lengths: Sequence[int]) -> Tensor:
+        layers = list(zip(self.rightward, self.leftward, strict=True))
+        sample = [lstm.get_parameter("weight_hh_l0") for pair in layers for lstm in pair]
+        lstm = self._copy.get(sample, lambda: FixedPointLSTM(layers))
+        batches = list(fill(lengths, _CPU_BUDGET, int))
+        inputs = words.float().split(list(map(sum, batches)))
+        return torch.from_numpy(
+            np.concatenate([lstm(*each) for each in zip(map(Tensor.numpy, inputs), batches, strict=True)])
+        )
 
     def _read(self, states: Tensor, mirror: Tensor, steps: int) -> Tensor:
         """The layers, on `states` [steps × S, width]. `mirror` reverses each sentence and leaves its padding last."""

@@ -1,79 +1,53 @@
-"""Compiling Python to machine code with Numba, and two things that its Python cannot say."""
+"""Compiling Python to machine code with Numba, which is imported only when something has to be compiled or loaded.
+
+    kernel       a function on NumPy arrays, for Python to call
+    compilable   a function that compiled code may call, and that stays plain Python to everyone else
+    compiled     a `compilable` function, for Python to call
+
+`native.py` builds on `compilable` for the kernels whose start-up time matters.
+"""
 
 import hashlib
+import os
+import re
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
-VECTOR = 16
-"""The columns that `sum_vectors` adds at once."""
+Record = Any
+"""An element of a structured array. Compiled code reads and writes its fields as attributes, in place."""
+
+# Counting references to arrays at every call would take most of the time.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (mxtorch[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+_unregistered: list[Callable[..., Any]] = []
+_lock = threading.RLock()
+
+
+def kernels_enabled() -> bool:
+    """Setting the environment variable MXTORCH_KERNELS to 0 makes the CPU run just what a GPU would."""
+    return os.environ.get("MXTORCH_KERNELS") != "0"
 
 
 def kernel(function: FunctionT) -> FunctionT:
     """Compile `function` at its first call, and keep the code on disk if there is a folder that can be written to."""
-    try:
-        return cast(FunctionT, numba.njit(function, nogil=True, error_model="numpy", cache=True))
-    except RuntimeError:
-        return cast(FunctionT, numba.njit(function, nogil=True, error_model="numpy"))
+    import numba
 
-
-def _prefetch(typing_context: Any, array: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        for_reading, every_level, of_data = map(cgutils.int32_t, (0, 3, 1))
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(hint, [address, for_reading, every_level, of_data])
-
-    return types.void(array, place), generate
-
-
-prefetch: Any = intrinsic(_prefetch)
-"""`prefetch(array, place)` starts to bring `array.flat[place]` into the cache, and does not wait for it."""
-
-
-def _sum_vectors(typing_context: Any, table: Any, column: Any, rows: Any, count: Any, out: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        source, places, target = (
-            context.make_array(signature.args[n])(context, builder, arguments[n]) for n in (0, 2, 4)
-        )
-        start, width = arguments[1], builder.extract_value(source.shape, 1)
-        vector = ir.VectorType(ir.FloatType(), VECTOR)
-
-        def at(array: Any, place: Any) -> Any:
-            return builder.bitcast(builder.gep(array.data, [place]), vector.as_pointer())
-
-        total = cgutils.alloca_once_value(builder, vector([0.0] * VECTOR))
-        with cgutils.for_range(builder, arguments[3]) as loop:
-            row = builder.load(builder.gep(places.data, [loop.index]))
-            term = builder.load(at(source, builder.add(builder.mul(row, width), start)), align=4)
-            builder.store(builder.fadd(builder.load(total), term), total)
-        builder.store(builder.load(total), at(target, start), align=4)
-
-    return types.void(table, types.int64, rows, types.int64, out), generate
-
-
-sum_vectors: Any = intrinsic(_sum_vectors)
-"""`sum_vectors(table, c, rows, n, out)` is `out[c : c + VECTOR] = table[rows[:n], c : c + VECTOR].sum(0)`."""
-
-
-Record = Any
-"""An element of a structured array. Compiled code reads and writes its fields as attributes, in place."""
-
-_unregistered: list[Callable[..., Any]] = []
-_lock = threading.Lock()
+    dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # there is no such folder
+        dispatcher._cache = _cache_type()(function)
+    return cast(FunctionT, dispatcher)
 
 
 def compilable(function: FunctionT) -> FunctionT:
@@ -88,18 +62,65 @@ def compiled(function: FunctionT) -> FunctionT:
         return cast(FunctionT, _compiled(function))
 
 
+def register_compilables() -> None:
+    """Tell Numba of the `compilable` functions so far."""
+    from numba.extending import register_jitable
+
+    with _lock:
+        while _unregistered:
+            register_jitable(forceinline=True, **OPTIONS)(_unregistered.pop())
+
+
+@cache
+def source_digest(module: str) -> bytes:
+    """A hash of the source of `module`, and of every module of this package that it imports, directly or not."""
+    sources: dict[str, bytes] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        path = _ROOT.joinpath(*name.split("."))
+        path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+        if name in sources or not path.is_file():
+            continue
+        sources[name] = path.read_bytes()
+        for parent, names in _IMPORT.findall(sources[name]):
+            pending.append(parent.decode())
+            if _ROOT.joinpath(*parent.decode().split(".")).is_dir():  # the names may be modules
+                pending += [f"{parent.decode()}.{each}" for each in re.findall(r"\w+", names.decode())]
+    return hashlib.sha256(b"\0".join(sources[name] for name in sorted(sources))).digest()
+
+
 @cache
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-
-    while _unregistered:
-        # Counting references to the arrays at every call would take most of the time.
-        register_jitable(_nrt=False, forceinline=True, error_model="numpy")(_unregistered.pop())
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    version = hashlib.sha256(sources).hexdigest()
+    register_compilables()
 
     def call(*arguments: Any) -> Any:
-        _ = version  # Numba's cache sees no change in another file, but it does see one in what a function encloses
         return function(*arguments)
 
-    call.__qualname__ = function.__name__  # which names the files of the cache
+    call.__module__, call.__qualname__ = function.__module__, function.__name__  # which key and name its cache
     return kernel(call)
+
+
+@cache
+def _cache_type() -> Any:
+    from numba.core.caching import FunctionCache
+
+    class Cache(FunctionCache):
+        """Numba's own cache sees no change in another file, and raises an error if it is damaged or the disk full."""
+
+        def _index_key(self, signature: Any, codegen: Any) -> Any:
+            return signature, codegen.magic_tuple(), source_digest(self._py_func.__module__)
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                return super().load_overload(signature, context)
+            except Exception:  # unpickling a damaged file can raise anything
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, signature: Any, result: Any) -> None:
+            with suppress(Exception):  # it reads the index first, which may be damaged and read-only
+                super().save_overload(signature, result)
+
+    return Cache

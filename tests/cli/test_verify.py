@@ -5,9 +5,8 @@ import pytest
 
 from mxtorch.diagnostics import compare_search, verify
 from mxtorch.maxent.gis import GIS
-from mxtorch.parsers.ratnaparkhi import search as beam
-from mxtorch.parsers.ratnaparkhi.grammar import Tables
-from mxtorch.parsers.ratnaparkhi.kernels import selection
+from mxtorch.parsers.ratnaparkhi import grammar, search
+from mxtorch.parsers.ratnaparkhi.kernels.decoder import KernelDecoder
 
 
 @pytest.fixture
@@ -48,12 +47,20 @@ def test_a_wrong_gis_update_fails(cli, quick, monkeypatch, factor):
 
 
 @pytest.mark.parametrize(
-    ("module", "check", "wrong"),
-    [(beam, "search", {"beam": 2}), (beam, "search", {"mass": 0.5}), (selection, "kernels", {"gap": 1.0})],
+    ("owner", "name", "check", "wrong"),
+    [
+        (search, "select", "search", {"beam": 2}),
+        (search, "select", "search", {"mass": 0.5}),
+        (KernelDecoder, "parse", "kernels", {"gap": 1.0}),
+    ],
 )
-def test_a_search_that_prunes_wrongly_fails(cli, quick, monkeypatch, module, check, wrong):
-    select = module.select
-    monkeypatch.setattr(module, "select", lambda *run: select(*run[:-1], msgspec.structs.replace(run[-1], **wrong)))
+def test_a_search_that_prunes_wrongly_fails(cli, quick, monkeypatch, owner, name, check, wrong):
+    right = getattr(owner, name)
+
+    def pruning_wrongly(*arguments, **keywords):
+        return right(*arguments[:3], msgspec.structs.replace(arguments[3], **wrong), *arguments[4:], **keywords)
+
+    monkeypatch.setattr(owner, name, pruning_wrongly)
     status, out, _ = cli("verify", "--sentences", 40)
     assert (status, failures(out)) == (1, {check})
     assert "  tensor  " in out
@@ -61,7 +68,7 @@ def test_a_search_that_prunes_wrongly_fails(cli, quick, monkeypatch, module, che
 
 
 def test_a_wrong_head_fails_though_training_and_parsing_share_it(cli, quick, monkeypatch):
-    monkeypatch.setattr(Tables, "head_priority", lambda tables, parent, child: child * 0 + 2)
+    monkeypatch.setattr(grammar, "_priorities", lambda found: [2] * len(found.symbols) ** 2)
     status, out, _ = cli("verify", "--sentences", 40)
     assert (status, failures(out)) == (1, {"search", "kernels"})
 

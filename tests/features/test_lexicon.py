@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import mxtorch
 from mxtorch.features.clusters import cluster_words
 from mxtorch.features.lexicon import Lexicon, LexiconSettings, Token
 
@@ -64,3 +65,8 @@ def test_words_in_the_same_company_share_a_cluster():
     assert three[7] == many[7] == 0
     assert all(many[1:7])
     assert not any(none)
+
+
+def test_an_unknown_emoji_takes_a_tag_for_symbols():
+    parse = mxtorch.load().parse("Loved it 😍 will come back 👍🏽")
+    assert {parse.tags[2], parse.tags[-1]} <= {"NFP", "SYM"}

@@ -35,6 +35,7 @@ class Atoms(nn.Module):
         super().__init__()
         rows: dict[tuple[str, ...], int] = {(part,): row for row, part in enumerate(state)}
         parents, offsets = [0] * len(state), [0] * len(state)
+        self.parts = len(state)
         self.levels: list[slice] = []
         for depth in range(1, max((len(atom.path) for atom in atoms), default=0)):
             first = len(rows)
@@ -52,7 +53,7 @@ class Atoms(nn.Module):
     def forward(self, cells: Tensor, state: Tensor) -> Tensor:
         """The atoms [atoms, H] of the hypotheses `state` [parts, H], whose records are in `cells`."""
         values = state.new_empty(len(self.parents), state.shape[1])
-        values[: len(state)] = state
+        values[: self.parts] = state[: self.parts]
         for level in self.levels:
             places = values.index_select(0, self.parents[level]).add_(self.offsets[level])
             torch.index_select(cells, 0, places.view(-1), out=values[level].view(-1))

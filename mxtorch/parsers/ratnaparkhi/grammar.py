@@ -115,12 +115,6 @@ class Tables(nn.Module):
         self._integers("runs", [symbol in run for symbol in grammar.symbols])
         self._integers("length", [bisect_right(LENGTH_BUCKETS, words) for words in range(LENGTH_BUCKETS[-1] + 1)])
 
-    def bucket(self, words: Tensor) -> Tensor:
-        return self.length.index_select(0, words.clamp_max(LENGTH_BUCKETS[-1]))
-
-    def head_priority(self, parent: Tensor, child: Tensor) -> Tensor:
-        return self.priority.index_select(0, child.add(parent, alpha=self.symbols))
-
     def _integers(self, name: str, values: Sequence[int]) -> None:
         self.register_buffer(name, torch.tensor(values, dtype=torch.int32, device="cpu"), persistent=False)
 

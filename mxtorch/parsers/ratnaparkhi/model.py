@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from itertools import chain
+from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate, chain
 from typing import Any
 
 import msgspec
@@ -13,46 +14,65 @@ from torch import Tensor, nn
 
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options
-from mxtorch.features.lexicon import Lexicon, Sentences, Words
-from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.parsers.ratnaparkhi import kernels
+from mxtorch.features.lexicon import Lexicon, Sentences, Words, WordTable
+from mxtorch.maxent.layer import MaxentLayer, check_packed
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings, SearchSettings
 from mxtorch.parsers.ratnaparkhi.context.network import Context
 from mxtorch.parsers.ratnaparkhi.features import LogitsFn, Predicates, Scorer, SparseLayer
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar, Tables
-from mxtorch.parsers.ratnaparkhi.passes import Decoder, read_analyses, run_passes, run_tagger
-from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations, Select, search, select
+from mxtorch.parsers.ratnaparkhi.kernels.decoder import KernelDecoder
+from mxtorch.parsers.ratnaparkhi.passes import Decoder, read_parses, run_passes, run_tagger
+from mxtorch.parsers.ratnaparkhi.results import FlatParses
+from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations, search
 from mxtorch.parsers.ratnaparkhi.state import Arena
 from mxtorch.parsers.ratnaparkhi.templates import STATES
 from mxtorch.parsers.ratnaparkhi.transitions import Procedure
+from mxtorch.runtime.batching import fill
 from mxtorch.runtime.config import validate
+from mxtorch.runtime.jit import kernels_enabled
+from mxtorch.runtime.ragged import Ragged
 from mxtorch.runtime.storage import ModelState
+from mxtorch.text.tags import EMOJI_TAGS
+
+GivenTags = Sequence[Sequence[str] | None]
 
 # Words × K in a batch. A CPU wants a step's tensors in its cache, and a GPU wants them as large as can be.
 _CPU_BUDGET, _GPU_BUDGET = 100_000, 4_000_000
 _PROJECTIONS = 4  # a word's context vectors take the room of so many hypotheses
 
+_PART = 2048  # words in one call of the kernels, where threads share a batch or context vectors must stay in the cache
+
 
 class RatnaparkhiParser(nn.Module):
-    """Implements `core.system.System`."""
+    """Implements `core.system.System`. On a CPU the kernels parse, and elsewhere the torch engine."""
 
     def __init__(
         self, settings: RatnaparkhiSettings, grammar: Grammar, lexicon: Lexicon, data: Mapping[str, Any]
     ) -> None:
         super().__init__()
         self.settings, self.grammar, self.lexicon, self.data = settings, grammar, lexicon, data
+        lexicon.emoji_tags = [number for number, tag in enumerate(grammar.tags) if tag in EMOJI_TAGS]
         self.tables = Tables(grammar, settings.kinds, settings.run)
         self.predicates = {name: Predicates(list(STATES[name]), settings.templates_of(name)) for name in PROCEDURES}
-        self.layers: dict[str, MaxentLayer] = {}
         self.context: Context | None = None
-        self.compiled = kernels.wanted()
-        self._fused: dict[str, LogitsFn] = {}  # copies of the layers, made at the first parse on the CPU
+        self.compiled = kernels_enabled()
+        # A layer's dense matrix is ten times the size of its features, and the kernels need only those. So a layer
+        # stays as it was stored until someone asks for it.
+        self._packed: dict[str, Mapping[str, Tensor]] = {}
+        self._layers: dict[str, MaxentLayer] = {}
+        self._kernels: KernelDecoder | None = None
         for name, predicates in self.predicates.items():
             self.add_module(f"{name}_predicates", predicates)
 
+    @property
+    def layers(self) -> Mapping[str, MaxentLayer]:
+        """Each procedure's model. After changing one, give it to `set_layer`."""
+        self._unpack()
+        return self._layers
+
     def set_layer(self, procedure: str, layer: MaxentLayer) -> None:
-        self.layers[procedure], self._fused = layer, {}
-        self.add_module(f"{procedure}_layer", layer)
+        self._keep(procedure, layer)
+        self._kernels = None
 
     @property
     def device(self) -> torch.device:
@@ -66,26 +86,66 @@ class RatnaparkhiParser(nn.Module):
     def tags(self) -> Collection[str]:
         return self.grammar.tag_symbols.keys()
 
+    def parse(self, sentences: Sentences, tags: GivenTags, options: Options) -> list[list[Analysis]]:
+        """The kernels release the GIL, so as many threads as torch may use each take parts of a large batch."""
+
+        def parse_part(places: list[int]) -> list[list[Analysis]]:
+            part = slice(places[0], places[-1] + 1)
+            return self.parse_flat(sentences[part], tags[part], options).analyses()
+
+        # A pretrained encoder takes nearly all the time, and has threads of its own.
+        divisible = self._uses_kernels and not (self.context and self.context.encoder.pretrained)
+        threads = torch.get_num_threads()
+        if not (divisible and (self.context or threads > 1)):
+            return self.parse_flat(sentences, tags, options).analyses()
+        parts = list(fill(range(len(sentences)), _PART, lambda place: len(sentences[place])))
+        if min(threads, len(parts)) == 1:
+            return list(chain.from_iterable(map(parse_part, parts)))
+        self._kernel_decoder()
+        with ThreadPoolExecutor(threads) as pool:  # one that outlived the call would not survive a fork
+            return list(chain.from_iterable(pool.map(parse_part, parts)))
+
     @torch.inference_mode()
-    def parse(
-        self, sentences: Sentences, tags: Sequence[Sequence[str] | None], options: Options
-    ) -> list[list[Analysis]]:
-        arena, words = Arena(self.device), self._encode(sentences, tags)
-        built = run_passes(arena, self.tables, words, self._decoder(words, options))
-        return read_analyses(arena, self.grammar, built)
+    def parse_flat(self, sentences: Sentences, tags: GivenTags, options: Options) -> FlatParses:
+        """`parse`, with no Python object for a tag or a bracket."""
+        table, settings = self._look_up(sentences, tags), self.search_settings(options)
+        if self._uses_kernels:
+            return self._kernel_decoder().parse(table, self.context, settings, options.nbest)
+        arena, words = Arena(self.device), table.to(self.device)
+        built = run_passes(arena, self.tables, words, self._torch_decoder(words, settings, options.nbest))
+        return read_parses(arena, self.grammar, built)
 
     @torch.inference_mode()
     def tag_distributions(self, sentences: Sentences, options: Options) -> list[Tensor]:
         """The tagger alone: for each sentence, [words, tags] probabilities, summed over its K best tag sequences."""
-        words = self._encode(sentences, [None] * len(sentences))
-        tagged = run_tagger(Arena(self.device), words, self._decoder(words, options))
-        best = tagged.score.new_zeros(len(sentences))
-        best.scatter_reduce_(0, tagged.sentence, tagged.score, "amax", include_self=False)
-        starts, sequence = words.lengths.cumsum(0) - words.lengths, tagged.steps.owner
-        mass = best.new_zeros(len(words.tokens.word), len(self.grammar.tags))
-        places = (starts[tagged.sentence[sequence]] + tagged.steps.position, tagged.action.long())
-        mass.index_put_(places, (tagged.score - best[tagged.sentence]).exp()[sequence], accumulate=True)
-        return list((mass / mass.sum(1, keepdim=True)).split([len(sentence) for sentence in sentences]))
+        table, settings = self.lexicon.look_up(sentences, None), self.search_settings(options)
+        if self._uses_kernels:
+            found = self._kernel_decoder().parse(table, self.context, settings, settings.beam, tags_only=True)
+            lists, steps = (
+                Ragged.of(torch.from_numpy(each).diff()) for each in (found.parse_offsets, found.tag_offsets)
+            )
+            sentence, score, tag = lists.owner, torch.from_numpy(found.log_probs), torch.from_numpy(found.tags) - 1
+        else:
+            words = table.to(self.device)
+            decode = self._torch_decoder(words, settings, settings.beam)
+            sentence, score, steps, _, tag = run_tagger(Arena(self.device), self.tables, words, decode)
+        lengths = [len(each) for each in sentences]
+        best = score.new_zeros(len(sentences)).scatter_reduce_(0, sentence, score, "amax", include_self=False)
+        starts = sentence.new_tensor([0, *accumulate(lengths)])
+        mass = score.new_zeros(sum(lengths), len(self.grammar.tags))
+        places = (starts[sentence[steps.owner]] + steps.position, tag.long())
+        mass.index_put_(places, (score - best[sentence]).exp()[steps.owner], accumulate=True)
+        return list((mass / mass.sum(1, keepdim=True)).split(lengths))
+
+    @torch.inference_mode()
+    def context_vectors(self, sentence: Sequence[str]) -> Tensor:
+        """[1 + N, R, U]: `Context.forward`, in the precision in which this parser's search gets it."""
+        assert self.context is not None
+        words = self.lexicon.encode([sentence], None, self.device)
+        if not self._uses_kernels:
+            return self.context(self.context.text(words))
+        projected = self._kernel_decoder().project(self.context, words)
+        return torch.from_numpy(projected[:, :, : self.context.settings.hidden].copy())
 
     def search_settings(self, options: Options) -> SearchSettings:
         preset = self.settings.search[options.search]
@@ -102,7 +162,7 @@ class RatnaparkhiParser(nn.Module):
             "grammar": msgspec.to_builtins(self.grammar),
             "config": msgspec.to_builtins(self.settings),
         }
-        layers = {name: layer.pack() for name, layer in self.layers.items()}
+        layers = {name: dict(self._pack(name)) for name in PROCEDURES if name in self._layers or name in self._packed}
         more, files = self.context.store(self.settings.features.half) if self.context else ({}, {})
         return ModelState({**description, **more}, {"lexicon": self.lexicon.pack(), **layers, **files})
 
@@ -111,7 +171,10 @@ class RatnaparkhiParser(nn.Module):
         parser = cls.open_predicates(stored)
         if parser.settings.context:
             parser.context = Context.open(parser.settings.context, parser.grammar, stored)
-        return parser.to(device)
+        parser.to(device)
+        if not parser._uses_kernels:
+            parser._unpack()
+        return parser
 
     @classmethod
     def open_predicates(cls, stored: ModelState) -> RatnaparkhiParser:
@@ -121,44 +184,52 @@ class RatnaparkhiParser(nn.Module):
         lexicon = Lexicon.unpack(settings.lexicon, stored.tensors["lexicon"], len(grammar.tags))
         parser = cls(settings, grammar, lexicon, stored.description["data"])
         for name in PROCEDURES:
-            parser.set_layer(name, MaxentLayer.unpack(stored.tensors[name], len(grammar.actions[name])))
+            check_packed(stored.tensors[name], len(grammar.actions[name]))
+            parser._packed[name] = stored.tensors[name]
         return parser
 
-    def _decoder(self, words: Words, options: Options) -> Decoder:
-        settings = self.search_settings(options)
-        # In training the predicates are scored before there is a network.
-        sources, choose = self._step_functions(words, sparse=settings.predicates or not self.context)
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_kernels": None}  # they point into this process's memory
+
+    @property
+    def _uses_kernels(self) -> bool:
+        return self.compiled and self.device.type == "cpu"
+
+    def _kernel_decoder(self) -> KernelDecoder:
+        decoder = self._kernels = self._kernels or KernelDecoder(self.settings, self.grammar, self.tables, self._pack)
+        return decoder
+
+    def _torch_decoder(self, words: Words, settings: SearchSettings, nbest: int) -> Decoder:
+        sources: list[Mapping[str, LogitsFn]] = []
+        if settings.predicates or not self.context:  # in training the predicates are scored before there is a network
+            sources.append({name: SparseLayer(self.predicates[name], self.layers[name]) for name in PROCEDURES})
+        if self.context:
+            sources.append(self.context.evidence(words))
         scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
 
         def decode(procedures: Sequence[Procedure], start: Beam) -> Derivations:
             # The K best of the first two passes enter the next.
-            nbest = options.nbest if procedures[0].name == "build" else settings.beam
-            return search(procedures, start, scorer, choose, settings, nbest)
+            return search(
+                procedures, start, scorer, settings, nbest if procedures[0].name == "build" else settings.beam
+            )
 
         return decode
 
-    def _step_functions(self, words: Words, sparse: bool) -> tuple[list[Mapping[str, LogitsFn]], Select]:
-        """The logits of the predicates, if `sparse`, and of any network; and `select`. A CPU gets them compiled."""
-        parts = {name: (self.predicates[name], self.layers[name]) for name in PROCEDURES}
-        sources: list[Mapping[str, LogitsFn]] = []
-        if not self.compiled or self.device.type != "cpu":
-            if sparse:
-                sources.append({name: SparseLayer(*each) for name, each in parts.items()})
-            if self.context:
-                sources.append(self.context.evidence(words))
-            return sources, select
-        from mxtorch.parsers.ratnaparkhi.kernels import context, scoring, selection
+    def _unpack(self) -> None:
+        for name, tensors in self._packed.items():
+            if name not in self._layers:
+                self._keep(name, MaxentLayer.unpack(tensors, len(self.grammar.actions[name])).to(self.device))
 
-        if sparse:
-            self._fused = self._fused or {name: scoring.FusedLayer(*each) for name, each in parts.items()}
-            sources.append(self._fused)
-        if self.context:
-            sources.append(context.evidence(self.context, words))
-        return sources, selection.select
+    def _keep(self, procedure: str, layer: MaxentLayer) -> None:
+        self._layers[procedure] = layer
+        self.add_module(f"{procedure}_layer", layer)
 
-    def _encode(self, sentences: Sentences, tags: Sequence[Sequence[str] | None]) -> Words:
+    def _pack(self, procedure: str) -> Mapping[str, Tensor]:
+        return self._layers[procedure].pack() if procedure in self._layers else self._packed[procedure]
+
+    def _look_up(self, sentences: Sentences, tags: GivenTags) -> WordTable:
         numbers = None
         if any(tags):
             given = chain.from_iterable(tags or [""] * len(words) for words, tags in zip(sentences, tags, strict=True))
             numbers = np.array([self.grammar.tag_symbols.get(tag, 0) - 1 for tag in given], np.int32)
-        return self.lexicon.encode(sentences, numbers, self.device)
+        return self.lexicon.look_up(sentences, numbers)

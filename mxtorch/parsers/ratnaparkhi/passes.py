@@ -5,18 +5,17 @@ derivations become tags and brackets.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import torch
 from torch import Tensor
 
-from mxtorch.core.parse import Analysis
-from mxtorch.features.lexicon import Token, Words
+from mxtorch.features.lexicon import Integers, Token, Words
 from mxtorch.parsers.ratnaparkhi.grammar import Grammar, Tables
+from mxtorch.parsers.ratnaparkhi.results import FlatParses
 from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations
-from mxtorch.parsers.ratnaparkhi.state import KIND_BITS, MAX_CHILDREN, PRODUCTION_BASE, Arena, Leaf, Node
+from mxtorch.parsers.ratnaparkhi.state import KIND_BITS, PRODUCTION_BASE, Arena, Leaf, Node
 from mxtorch.parsers.ratnaparkhi.templates import STATES
-from mxtorch.parsers.ratnaparkhi.transitions import Build, Check, Chunk, Procedure, Tag
+from mxtorch.parsers.ratnaparkhi.transitions import Procedure, flat_tree, head_priority
 from mxtorch.runtime.ragged import Ragged
 
 Decoder = Callable[[Sequence[Procedure], Beam], Derivations]
@@ -25,22 +24,25 @@ Decoder = Callable[[Sequence[Procedure], Beam], Derivations]
 
 def run_passes(arena: Arena, tables: Tables, words: Words, decode: Decoder) -> Derivations:
     """The derivations of the third pass. Those of each pass are the hypotheses with which the next one starts."""
-    tagged = run_tagger(arena, words, decode)
+    tagged = run_tagger(arena, tables, words, decode)
     leaves = attach_tags(arena, tables, tagged)
-    chunked = decode([Chunk(arena, tables)], _start("chunk", tagged.sentence, tagged.score, leaves))
+    chunked = decode(
+        [Procedure("chunk", arena, tables, tables.chunk_mask)], _start("chunk", tagged.sentence, tagged.score, leaves)
+    )
     forests = detect_chunks(arena, tables, chunked)
-    third: list[Procedure] = [Build(arena, tables), Check(arena, tables)]
+    third = [Procedure("build", arena, tables, tables.build_mask), Procedure("check", arena, tables, tables.check_mask)]
     return decode(third, _start("build", chunked.sentence, chunked.score, forests))
 
 
-def run_tagger(arena: Arena, words: Words, decode: Decoder) -> Derivations:
+def run_tagger(arena: Arena, tables: Tables, words: Words, decode: Decoder) -> Derivations:
     """The first pass alone."""
     sentences = Ragged.of(words.lengths)
     before, after = link(arena.next_addresses(Token, len(sentences.owner)), sentences)
     tokens = arena.append(words.tokens._replace(initial=(before == 0).int(), prev=before, next=after))
     sentence = torch.arange(len(words.lengths), device=tokens.device)
     score = torch.zeros_like(sentence, dtype=torch.float32)
-    return decode([Tag(arena, words.choices)], _start("tag", sentence, score, tokens[sentences.starts]))
+    start = _start("tag", sentence, score, tokens[sentences.starts])
+    return decode([Procedure("tag", arena, tables, words.choices)], start)
 
 
 def _start(procedure: str, sentence: Tensor, score: Tensor, focus: Tensor) -> Beam:
@@ -101,26 +103,19 @@ def detect_chunks(arena: Arena, tables: Tables, chunked: Derivations) -> Tensor:
     trees = Ragged.split(opens)  # the leaves of each tree
     forests = Ragged.of(chunked.steps.owner[opens].bincount())  # the trees of each forest
     chunk_label = tables.chunk_label[chunked.action]  # [N]
-    phrase = chunk_label[opens] != 0
-    label = torch.where(phrase, chunk_label[opens], tag[opens])
-    words = trees.lengths.int()
-    _, after = link(arena.next_addresses(Node, len(label)), forests)
-    zero = torch.zeros_like(label)
-    nodes = Node._make([zero] * len(Node._fields))._replace(
-        label=label,
-        head=leaves[trees.starts + _head_positions(tables.head_priority(chunk_label, tag), trees)],
+    chunk = chunk_label[opens]
+    nodes = flat_tree(
+        arena,
+        tables,
+        chunk,
+        head=leaves[trees.starts + _head_positions(head_priority(tables, chunk_label, tag), trees)],
         first=leaves[opens],
         last=leaves[trees.starts + trees.lengths - 1],
-        production=_productions(tag, trees) * phrase,
-        children=words.clamp_max(MAX_CHILDREN) * phrase,
-        words=words,
-        length=tables.bucket(words),
-        kind=tables.kind[label],
-        holds=_kinds_held(tables.kind[tag], trees) * phrase,
-        next=after,
-        # A constituent that starts on a word must take in a phrase before it can close.
-        startable=torch.where(phrase, (after != 0) | (tables.unary_limit > 0), forests.count_after(phrase) > 0).int(),
-        phrase=phrase.int(),
+        words=trees.lengths.int(),
+        production=_productions(tag, trees),
+        holds=_kinds_held(tables.kind[tag], trees),
+        following=link(arena.next_addresses(Node, len(chunk)), forests)[1],
+        phrase_follows=forests.count_after(chunk != 0) > 0,
     )
     return arena.append(nodes)[forests.starts]
 
@@ -153,7 +148,7 @@ def _kinds_held(kind: Tensor, trees: Ragged) -> Tensor:
     return held.sum(1, dtype=torch.int32)
 
 
-def read_analyses(arena: Arena, grammar: Grammar, built: Derivations) -> list[list[Analysis]]:
+def read_parses(arena: Arena, grammar: Grammar, built: Derivations) -> FlatParses:
     """Each sentence's parses, best first. Every tree below the root was the current tree of exactly one BUILD step."""
     is_build = (built.steps.position & 1) == 0
     # Backwards, a parent comes before its children; a stable sort by start then puts parents first, left to right.
@@ -163,23 +158,18 @@ def read_analyses(arena: Arena, grammar: Grammar, built: Derivations) -> list[li
     start = arena.field(Leaf, "position", arena.field(Node, "first", trees))
     order = start.add(owner, alpha=1 << 32).argsort(stable=True)
     trees, start = trees[order], start[order]
-    end = start + arena.field(Node, "words", trees)
-    labels = _names(grammar, arena.field(Node, "label", trees))
-    brackets = list(zip(labels, start.tolist(), end.tolist(), strict=True))
-
     leaves, addresses = _leaves(arena, built)
-    tags = _names(grammar, arena.field(Leaf, "tag", addresses))
-
-    analyses: list[list[Analysis]] = [[] for _ in range(int(built.sentence[-1]) + 1)]
-    for sentence, score, words, phrases in zip(
-        built.sentence.tolist(),
-        built.score.tolist(),
-        _slices(leaves.lengths),
-        _slices(owner.bincount(minlength=len(built.sentence))),
-        strict=True,
-    ):
-        analyses[sentence].append(Analysis(tags[words], brackets[phrases], score))
-    return analyses
+    return FlatParses(
+        symbols=grammar.symbols,
+        parse_offsets=_offsets(built.sentence.bincount()),
+        log_probs=built.score.cpu().numpy(),
+        tag_offsets=_offsets(leaves.lengths),
+        tags=_on_host(arena.field(Leaf, "tag", addresses)),
+        bracket_offsets=_offsets(owner.bincount(minlength=len(built.sentence))),
+        labels=_on_host(arena.field(Node, "label", trees)),
+        starts=_on_host(start),
+        ends=_on_host(start + arena.field(Node, "words", trees)),
+    )
 
 
 def _leaves(arena: Arena, built: Derivations) -> tuple[Ragged, Tensor]:
@@ -190,9 +180,9 @@ def _leaves(arena: Arena, built: Derivations) -> tuple[Ragged, Tensor]:
     return leaves, first[leaves.owner] + leaves.position * len(Leaf._fields)
 
 
-def _names(grammar: Grammar, symbols: Tensor) -> list[str]:
-    return list(map(grammar.symbols.__getitem__, symbols.tolist()))
+def _offsets(lengths: Tensor) -> Integers:
+    return _on_host(torch.cat([lengths.new_zeros(1), lengths.cumsum(0)]))
 
 
-def _slices(lengths: Tensor) -> list[slice]:
-    return [slice(start, end) for start, end in pairwise([0, *torch.cumsum(lengths, 0).tolist()])]
+def _on_host(values: Tensor) -> Integers:
+    return values.int().cpu().numpy()

@@ -13,7 +13,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import cycle
 from typing import NamedTuple
 
@@ -63,18 +63,14 @@ class Derivations(NamedTuple):
     action: Tensor  # and what it decided
 
 
-Select = Callable[[Beam, Tensor, Tensor, SearchSettings], tuple[Tensor, Tensor, Tensor]]
-"""`select`, or its kernel."""
-
-
 def search(
-    procedures: Sequence[Procedure], beam: Beam, scorer: Scorer, select: Select, settings: SearchSettings, nbest: int
+    procedures: Sequence[Procedure], beam: Beam, scorer: Scorer, settings: SearchSettings, nbest: int
 ) -> Derivations:
     """Apply `procedures` by turns until each sentence has its `nbest` best complete derivations, or runs out."""
     backpointers, completed = Backpointers(), Completed(beam, nbest)
     for length, procedure in enumerate(cycle(procedures), 1):
         log_probs = scorer(procedure, beam.state)
-        candidates = Candidates(*select(beam, log_probs, completed.threshold, settings))
+        candidates = select(beam, log_probs, completed.threshold, settings)
         beam = advance(beam, candidates, procedure, backpointers)
         beam = completed.retire(beam, length)
         if not len(beam.sentence):

@@ -132,17 +132,21 @@ PRIVATE = {"place", "choices", "position", "words", "startable", "phrase", "prio
 
 RecordT = TypeVar("RecordT", Token, Leaf, Node)
 
-_WIDEST = max(len(record._fields) for record in LINKS)
+FIRST_ADDRESS = max(len(record._fields) for record in LINKS)
+"""The cells below it are the record of zeros."""
+
+MAX_ADDRESS = (1 << 31) - 1
+TOO_LARGE = "the search is too large for 32-bit addresses; use a smaller beam or shorter sentences"
 
 
 class Arena:
     """Records are appended and never changed, so a hypothesis is a few addresses, however long its sentence."""
 
     def __init__(self, device: torch.device, cells: int = 1 << 16) -> None:
-        self.cells = torch.empty(max(cells, _WIDEST), dtype=torch.int32, device=device)
-        self.cells[:_WIDEST] = 0
-        self.size = _WIDEST
-        offsets = torch.arange(_WIDEST, dtype=torch.int32, device=device)[:, None]
+        self.cells = torch.empty(max(cells, FIRST_ADDRESS), dtype=torch.int32, device=device)
+        self.cells[:FIRST_ADDRESS] = 0
+        self.size = FIRST_ADDRESS
+        offsets = torch.arange(FIRST_ADDRESS, dtype=torch.int32, device=device)[:, None]
         self._offsets = {record: offsets[: len(record._fields)] for record in LINKS}
 
     def next_addresses(self, record: type[RecordT], count: int) -> Tensor:
@@ -171,9 +175,8 @@ class Arena:
         return self.cells[record._fields.index(name) :].index_select(0, addresses)
 
     def _grow(self, needed: int) -> None:
-        limit = torch.iinfo(torch.int32).max
-        if needed > limit:
-            raise MxtorchError("the search is too large for 32-bit addresses; use a smaller beam or shorter sentences")
-        cells = self.cells.new_empty(min(2 * needed, limit))
+        if needed > MAX_ADDRESS:
+            raise MxtorchError(TOO_LARGE)
+        cells = self.cells.new_empty(min(2 * needed, MAX_ADDRESS))
         cells[: self.size] = self.cells[: self.size]
         self.cells = cells

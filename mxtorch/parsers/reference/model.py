@@ -55,7 +55,7 @@ class ReferenceModel:
         sparse = preset is None or parser.settings.search[preset].predicates
         self.templates = {name: parser.settings.templates_of(name) if sparse else [] for name in PROCEDURES}
         self.weights = {name: Weights(layer) for name, layer in parser.layers.items()}
-        self._context = parser.context
+        self._context, self._project = parser.context, parser.context_vectors
         self._seeds = {name: [template.seed for template in each] for name, each in self.templates.items()}
         self._atoms = {
             name: {atom: atom.multiplier for template in each for atom in template.atoms}
@@ -65,9 +65,7 @@ class ReferenceModel:
     def start(self, words: Sequence[str], choices: Sequence[Sequence[str]] | None = None) -> TagState:
         """The state before any action. `choices` lists each word's legal tags, in place of the tag dictionary."""
         if self._context:
-            text = self._context.text(self.lexicon.encode([words], None, self._context.nothing.device))
-            with torch.inference_mode():
-                self._projected = self._context(text)
+            self._projected = self._project(words)
         return TagState(self.syntax, read_tokens(words, self.lexicon, self.grammar.tags, choices))
 
     def legal(self, state: State) -> list[str]:

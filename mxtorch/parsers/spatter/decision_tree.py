@@ -13,9 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mxtorch.parsers.ratnaparkhi import kernels
 from mxtorch.parsers.spatter.hierarchy import bit_events
-from mxtorch.runtime.jit import Array, kernel
+from mxtorch.runtime.jit import Array, kernel, kernels_enabled
 
 LEAF = 0
 """In place of a first child, since the root is nobody's child."""
@@ -29,7 +28,7 @@ class DecisionTree:
 
     def __init__(self, questions: Array, device: torch.device) -> None:
         self.questions, self.device = questions, device
-        self.compiled = kernels.wanted() and device.type == "cpu"
+        self.compiled = kernels_enabled() and device.type == "cpu"
         self.inner = np.flatnonzero(questions[:, 3] != LEAF)
         self.parents = np.r_[0, self.inner.repeat(2)]  # [D]
         self._on_device = torch.from_numpy(questions).to(device)

@@ -1,11 +1,16 @@
-"""Compiled twins of the costliest functions of a search step, for the CPU. They agree with torch to rounding.
+"""The whole parse of a batch as one call of machine code, for the CPU. It agrees with the torch engine to rounding.
 
-Importing any of them imports Numba, so that waits for the first parse.
+A GPU wants one step of all sentences at a time. A CPU wants all steps of one sentence, whose records then stay in its
+cache, with no Python between the steps.
+
+    decoder   the call, from words to flat arrays        Python
+    layout    a model, copied into the kernels' forms    Python
+    structs   those forms                                both
+    passes    the three passes and the result            compiled, as are the rest
+    search    Table 4
+    scoring   from a state to log-probabilities
+    weights   the hash table of predicates
+    records   lets `transitions.py` compile, so that the rules of the four procedures are written once
+
+The compiled modules import Numba, and are themselves imported only when the cache of `runtime/native.py` is cold.
 """
-
-import os
-
-
-def wanted() -> bool:
-    """Setting the environment variable MXTORCH_KERNELS to 0 makes the CPU run just what a GPU would."""
-    return os.environ.get("MXTORCH_KERNELS") != "0"

@@ -1,136 +1,246 @@
-"""From states to logits in one pass: `Predicates`, `PredicateIndex` and `MaxentLayer`, a tile of hypotheses at a time.
+"""From one hypothesis to the log-probabilities of its actions: `features.Scorer`, and the context network's `Head`.
 
-Most of the time goes in waiting for the hash table and the weights, so each stage asks for the memory that the next
-will read.
+The hypotheses of a sentence mostly differ in places that few templates can see. So the templates come in groups, from
+those that see only the focus to those that see furthest to its left. The sum of the weights up to each group is kept
+for a while, under a fingerprint of the atoms that it depends on, and a hypothesis starts from the longest such sum that
+it shares with an earlier one. What is kept is exactly what would be computed, so no result depends on it.
+
+Most of the remaining time goes in waiting for memory, so each stage asks for all that the next will read.
 """
 
-from typing import Any
+import math
 
 import numpy as np
-from numpy import uint64 as unsigned
-from torch import Tensor
 
-from mxtorch.maxent.layer import MaxentLayer
-from mxtorch.parsers.ratnaparkhi.features import Predicates
-from mxtorch.parsers.ratnaparkhi.kernels.layout import FEW, lay_out
-from mxtorch.parsers.ratnaparkhi.kernels.states import TILE, copies, paths_of, read_terms, with_a_choice
-from mxtorch.runtime.jit import VECTOR, Array, kernel, prefetch, sum_vectors
+from mxtorch.parsers.ratnaparkhi.kernels.structs import (
+    LANES,
+    PAIRS,
+    STATE_SIZE,
+    Paths,
+    Procedure,
+    Scratch,
+    Templates,
+    Weights,
+)
+from mxtorch.parsers.ratnaparkhi.kernels.weights import (
+    DENSE,
+    KIND_BITS,
+    KIND_MASK,
+    PAIR,
+    SPARSE,
+    add_pair,
+    bucket_of,
+    find,
+)
+from mxtorch.runtime.jit import compilable
+from mxtorch.runtime.lowering import bits_float, prefetch
+from mxtorch.runtime.native import CACHE_LINE, Floats, Int32s, Int64s
+from mxtorch.runtime.simd import exp, full, largest, load, matches, maximum, store, total
 
-_LINE = 16  # weights in a cache line
+_FLOATS_A_LINE = CACHE_LINE // 4
+_ODD = 0x2545F4914F6CDD1D  # its multiples keep the fingerprints of different procedures and groups apart
 
 
-class FusedLayer:
-    """One procedure's tables, copied into the forms that the kernel reads."""
+@compilable
+def score(procedure: Procedure, cells: Int32s, state: Int32s, situation: int, scratch: Scratch) -> None:
+    """Fill `scratch.log_probs`. A forced move has probability 1, and is not scored."""
+    width, logits = procedure.width, scratch.log_probs
+    mask, choices = procedure.masks + situation * width, 0
+    for column in range(0, width, LANES):
+        store(logits + column, load(mask + column, LANES))
+        legal = matches(load(mask + column, LANES), 0)
+        choices += (legal != 0) + (legal & (legal - 1) != 0)
+    if choices < 2:
+        return
+    if procedure.has_templates:
+        _read_terms(procedure.templates.paths, cells, state, scratch)
+        _add(logits, _sum_predicates(procedure, scratch), width)
+    if procedure.has_network:
+        _read_terms(procedure.network.paths, cells, state, scratch)
+        _add(logits, _run_network(procedure, scratch), width)
+    highest, powers = highest_of(logits, width), full(0.0, LANES)
+    for column in range(0, width, LANES):
+        powers += exp(load(logits + column, LANES) - highest)
+    normaliser = math.log(total(powers))
+    for column in range(0, width, LANES):
+        store(logits + column, load(logits + column, LANES) - highest - normaliser)
 
-    def __init__(self, predicates: Predicates, layer: MaxentLayer) -> None:
-        self._paths = paths_of(predicates.atoms, predicates.multipliers)
-        self._templates = (*copies(predicates.seeds, predicates.uses), np.array(predicates.column_sizes, np.int64))
-        self._table, self._weights = lay_out(layer)
 
-    def __call__(self, cells: Tensor, state: Tensor, logits: Tensor) -> Tensor:
-        """Add the layer's logits to `logits` [H, A], in place, except where only one action is legal."""
-        batch = cells.numpy(), state.contiguous().numpy(), logits.numpy()
-        _add_logits(*batch, self._paths, self._templates, self._table, self._weights)
+@compilable
+def highest_of(row: Floats, width: int) -> float:
+    highest = load(row, LANES)
+    for column in range(LANES, width, LANES):
+        highest = maximum(highest, load(row + column, LANES))
+    return largest(highest)
+
+
+@compilable
+def _read_terms(paths: Paths, cells: Int32s, state: Int32s, scratch: Scratch) -> None:
+    """Follow the paths into `scratch.values`, and put each atom times its multiplier in `scratch.terms`."""
+    values, terms, parents, offsets = scratch.values, scratch.terms, paths.parents, paths.offsets
+    ends, bits, multipliers = paths.ends, paths.bits, paths.multipliers
+    store(values, load(state, STATE_SIZE))
+    for step in range(paths.parts, paths.steps):
+        values[step] = cells[values[parents[step]] + offsets[step]]
+    for atom in range(paths.atoms):
+        terms[atom] = (values[ends[atom]] & bits[atom]) * multipliers[atom]
+
+
+@compilable
+def _sum_predicates(procedure: Procedure, scratch: Scratch) -> Floats:
+    """[width]: the sum of the weights of the true predicates."""
+    templates, width, sums = procedure.templates, procedure.width, scratch.sums
+    context, first, known = procedure.number * _ODD, 0, scratch.zeros
+    for group in range(templates.groups):
+        context = _fingerprint(context, scratch.terms, templates.first_atom[group], templates.first_atom[group + 1])
+        scratch.contexts[group] = context
+        if scratch.memo_contexts[_memo_slot(scratch, context)] == context:
+            first, known = group + 1, scratch.memo_sums + _memo_slot(scratch, context) * scratch.memo_width
+    if first == templates.groups:
+        return known
+    _copy(sums, known, width)
+    _hash(templates, first, scratch)
+    if procedure.actions != 2:
+        _find_entries(templates, first, scratch)
+    for group in range(first, templates.groups):
+        if procedure.actions == 2:
+            _add_differences(templates, group, scratch)
+        else:
+            _add_entries(templates, group, scratch)
+        _copy(_remember(scratch, scratch.contexts[group]), sums, width)
+    return sums
+
+
+@compilable
+def _fingerprint(before: int, terms: Int64s, first: int, end: int) -> int:
+    context = before + 8 * _ODD
+    for atom in range(first, end):
+        context += terms[atom]
+    return context
+
+
+@compilable
+def _memo_slot(scratch: Scratch, context: int) -> int:
+    return (context >> 40) & scratch.memo_mask
+
+
+@compilable
+def _remember(scratch: Scratch, context: int) -> Floats:
+    """The row in which to keep the sums of a context, in place of whatever had its slot."""
+    slot = _memo_slot(scratch, context)
+    scratch.memo_contexts[slot] = context
+    return scratch.memo_sums + slot * scratch.memo_width
+
+
+@compilable
+def _hash(templates: Templates, group: int, scratch: Scratch) -> None:
+    """Fill `scratch.keys` for the templates from `group` on, and ask for their buckets."""
+    terms, keys, addends = scratch.terms, scratch.keys, templates.addends
+    sums = terms + templates.paths.atoms
+    sums[0] = 0  # for the template of no atoms
+    for place in range(templates.first_sum[group], templates.first_sum[templates.groups]):
+        sums[place] = terms[addends[2 * place]] + terms[addends[2 * place + 1]]
+    seeds, own, table, buckets = templates.seeds, templates.terms, templates.weights.table, templates.weights.buckets
+    for template in range(templates.first_template[group], templates.first_template[templates.groups]):
+        key = keys[template] = seeds[template] + terms[own[template]]
+        prefetch(table + bucket_of(key, buckets))
+
+
+@compilable
+def _find_entries(templates: Templates, first: int, scratch: Scratch) -> None:
+    """Sort the entries of the keys by kind, without a branch, and ask for their rows."""
+    weights, keys, found, room = templates.weights, scratch.keys, scratch.found, scratch.templates
+    table, buckets, width = weights.table, weights.buckets, weights.width
+    pairs, sparse, dense = scratch.entries, scratch.entries + room, scratch.entries + 2 * room
+    pair_count = sparse_count = dense_count = found[3 * first] = found[3 * first + 1] = found[3 * first + 2] = 0
+    for group in range(first, templates.groups):
+        for template in range(templates.first_template[group], templates.first_template[group + 1]):
+            entry = pairs[pair_count] = sparse[sparse_count] = dense[dense_count] = find(table, buckets, keys[template])
+            pair_count += entry & KIND_MASK == PAIR
+            sparse_count += entry & KIND_MASK == SPARSE
+            dense_count += entry & KIND_MASK == DENSE
+        found[3 * group + 3], found[3 * group + 4], found[3 * group + 5] = pair_count, sparse_count, dense_count
+    for place in range(sparse_count):
+        prefetch(weights.sparse + (sparse[place] >> KIND_BITS) * PAIRS)
+    for place in range(dense_count):
+        row = scratch.rows[place] = (dense[place] >> KIND_BITS) * width
+        for column in range(row, row + width, LANES):
+            prefetch(weights.dense + column)
+            prefetch(weights.dense + column + _FLOATS_A_LINE)
+
+
+@compilable
+def _add_entries(templates: Templates, group: int, scratch: Scratch) -> None:
+    weights, sums, found = templates.weights, scratch.sums, scratch.found + 3 * group
+    pairs, sparse, rows = scratch.entries, scratch.entries + scratch.templates, weights.sparse
+    for place in range(found[0], found[3]):
+        add_pair(sums, pairs[place])
+    for place in range(found[1], found[4]):
+        row = rows + (sparse[place] >> KIND_BITS) * PAIRS
+        for pair in range(PAIRS):
+            add_pair(sums, row[pair])
+    _add_rows(sums, weights.width, weights.dense, scratch.rows + found[2], scratch.ones, found[5] - found[2])
+
+
+@compilable
+def _add_differences(templates: Templates, group: int, scratch: Scratch) -> None:
+    weights: Weights = templates.weights
+    table, buckets, keys, difference = weights.table, weights.buckets, scratch.keys, np.float32(0)
+    for template in range(templates.first_template[group], templates.first_template[group + 1]):
+        difference += bits_float(find(table, buckets, keys[template]))
+    scratch.sums[1] += difference
+
+
+@compilable
+def _run_network(procedure: Procedure, scratch: Scratch) -> Floats:
+    """[width]: the head's logits. Each layer is an embedding bag: a ReLU leaves few inputs that are not zero."""
+    network, values, rows, hidden = procedure.network, scratch.values, scratch.rows, scratch.hidden
+    paths, units, roles = network.paths, network.hidden, network.roles
+    context = _fingerprint((4 + procedure.number) * _ODD, scratch.terms, 0, paths.atoms)
+    is_known = scratch.memo_contexts[_memo_slot(scratch, context)] == context
+    logits = _remember(scratch, context)
+    if is_known:
         return logits
+    for role in range(roles):
+        rows[role] = values[paths.ends[role]] * scratch.projected_width + role * units
+    for atom in range(roles, paths.atoms):
+        rows[atom] = ((atom - roles) * network.values + values[paths.ends[atom]]) * units
+    _copy(hidden, scratch.zeros, units)
+    _add_rows(hidden, units, scratch.projected, rows, scratch.ones, roles)
+    _add_rows(hidden, units, network.labels, rows + roles, scratch.ones, paths.atoms - roles)
+    _relu_linear(hidden, units, network.middle, hidden, units, scratch)
+    _relu_linear(hidden, units, network.output, logits, procedure.width, scratch)
+    return logits
 
 
-@kernel
-def _add_logits(
-    cells: Array, state: Array, logits: Array, paths: Any, templates: Any, table: Any, weights: Any
-) -> None:
-    values, terms = np.empty((len(paths[0]), TILE), np.int32), np.empty((len(paths[2]), TILE), np.int64)
-    keys, places = np.empty((len(templates[0]), TILE), np.int64), np.empty((len(templates[0]), TILE), np.uint64)
-    rows, found = np.empty((2, TILE, len(keys)), np.uint64), np.empty((2, TILE), np.int64)
-    twins, sums = np.empty(TILE, np.uint64), np.empty((TILE, weights[0].shape[1]), np.float32)
-    undecided = with_a_choice(logits)
-    for start in range(0, len(undecided), TILE):
-        tile = undecided[start : start + TILE]
-        read_terms(cells, state, tile, paths, values, terms)
-        lanes = _keep_distinct(terms, len(tile), twins)
-        _hash(terms, lanes, templates, keys)
-        _find_slots(keys, lanes, table, places)
-        _find_rows(keys, places, lanes, table[1], weights, rows, found)
-        _sum_rows(weights, rows, found, lanes, sums)
-        for lane, hypothesis in enumerate(tile):
-            for action in range(logits.shape[1]):
-                logits[hypothesis, action] += sums[twins[lane], action]
+@compilable
+def _relu_linear(inputs: Floats, units: int, matrix: Floats, outputs: Floats, width: int, scratch: Scratch) -> None:
+    rows, scales, count = scratch.rows, scratch.scales, 0
+    for unit in range(units):
+        value = inputs[unit]
+        rows[count], scales[count] = unit * width, value
+        count += value > 0
+    _copy(outputs, matrix + units * width, width)
+    _add_rows(outputs, width, matrix, rows, scales, count)
 
 
-@kernel
-def _keep_distinct(terms: Array, lanes: int, twins: Array) -> int:
-    """Move the distinct contexts to the first lanes, and count them. `twins` then says where each lane's is."""
-    fingerprints = np.zeros(lanes, np.int64)
-    for atom in range(len(terms)):
-        for lane in range(lanes):
-            fingerprints[lane] += terms[atom, lane]
-    distinct = 0
-    for lane in range(lanes):
-        twin = distinct
-        for earlier in range(distinct):
-            twin = earlier if fingerprints[earlier] == fingerprints[lane] else twin
-        twins[lane] = twin
-        if twin == distinct:
-            fingerprints[distinct] = fingerprints[lane]
-            for atom in range(len(terms) if distinct < lane else 0):
-                terms[atom, unsigned(distinct)] = terms[atom, lane]
-            distinct += 1
-    return distinct
+@compilable
+def _add_rows(sums: Floats, width: int, table: Floats, rows: Int64s, scales: Floats, count: int) -> None:
+    """The embedding bag: add to `sums` the rows of `table` that start at `rows`, each times its scale."""
+    for column in range(0, width, LANES):
+        part, columns = load(sums + column, LANES), table + column
+        for place in range(count):
+            part += load(columns + rows[place], LANES) * scales[place]
+        store(sums + column, part)
 
 
-@kernel
-def _hash(terms: Array, lanes: int, templates: Any, keys: Array) -> None:
-    seeds, uses, column_sizes = templates
-    for template in range(len(seeds)):
-        for lane in range(TILE):
-            keys[template, lane] = seeds[template]
-    use = 0
-    for size in column_sizes:
-        for template in range(size):
-            atom = unsigned(uses[use + template])
-            for lane in range(lanes):
-                keys[template, lane] += terms[atom, lane]
-        use += size
+@compilable
+def _add(target: Floats, source: Floats, width: int) -> None:
+    for column in range(0, width, LANES):
+        store(target + column, load(target + column, LANES) + load(source + column, LANES))
 
 
-@kernel
-def _find_slots(keys: Array, lanes: int, table: Any, places: Array) -> None:
-    """Fill `places` [T, tile] with the slot of each key."""
-    multipliers, slots, bits = table
-    buckets, shift = unsigned(len(multipliers) - 1), unsigned(64 - bits)
-    for template in range(len(keys)):
-        for lane in range(lanes):
-            key = unsigned(keys[template, lane])
-            places[template, lane] = (key * unsigned(multipliers[key & buckets])) >> shift
-            prefetch(slots, places[template, lane])
-
-
-@kernel
-def _find_rows(keys: Array, places: Array, lanes: int, slots: Array, weights: Any, rows: Array, found: Array) -> None:
-    """List each lane's dense rows, and its sparse ones, in `rows` [2, tile, T], and count them in `found` [2, tile]."""
-    dense, sparse, _ = weights
-    for lane in range(lanes):
-        many = few = unsigned(0)
-        for template in range(len(keys)):
-            row = slots[places[template, lane]] - keys[template, lane]
-            rows[0, lane, many], rows[1, lane, few] = row, ~row
-            many += unsigned(unsigned(row) < unsigned(len(dense)))
-            few += unsigned(unsigned(~row) < unsigned(len(sparse)))
-        found[0, lane], found[1, lane] = many, few
-        for place in range(few):
-            prefetch(sparse, rows[1, lane, place] * unsigned(2 * FEW))
-
-
-@kernel
-def _sum_rows(weights: Any, rows: Array, found: Array, lanes: int, sums: Array) -> None:
-    dense, actions, values = weights
-    width = dense.shape[1]
-    for lane in range(lanes):
-        for place in range(found[0, lane + 1] if lane + 1 < lanes else 0):
-            for column in range(0, width, _LINE):
-                prefetch(dense, rows[0, lane + 1, place] * unsigned(width) + unsigned(column))
-        for column in range(0, width, VECTOR):
-            sum_vectors(dense, column, rows[0, lane], found[0, lane], sums[lane])
-        for place in range(found[1, lane]):
-            row = rows[1, lane, place]
-            for pair in range(FEW):
-                sums[lane, actions[row, pair, 0]] += values[row, pair, 1]
+@compilable
+def _copy(target: Floats, source: Floats, width: int) -> None:
+    for column in range(0, width, LANES):
+        store(target + column, load(source + column, LANES))
