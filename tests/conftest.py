@@ -9,6 +9,8 @@ from hypothesis import settings
 
 import mxtorch
 from mxtorch.cli.main import main
+from mxtorch.neural import fixed_point
+from mxtorch.parsers.ratnaparkhi.kernels import layout
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -20,6 +22,12 @@ os.environ["OMP_NUM_THREADS"] = "1"
 # Read when `datasets` is imported. Otherwise it counts even a local load with a request to its makers.
 os.environ["HF_DATASETS_OFFLINE"] = "1"
 os.environ["HF_UPDATE_DOWNLOAD_COUNTS"] = "0"
+
+
+def pytest_sessionstart():
+    """Compile the kernels before any worker starts, so that it happens once and no test sees the notice."""
+    layout.LIBRARY.load()
+    fixed_point.LIBRARY.load()
 
 
 @pytest.fixture(scope="session", autouse=True)
