@@ -14,6 +14,7 @@ from weakref import WeakSet
 
 from mxtorch.core.arguments import SentenceLike, as_sentence, check_document, iterate_column, warn_of_mistaken_tokens
 from mxtorch.core.confidence import Calibrated, Calibration, nbest_search, parse_with_stats, with_confidence
+from mxtorch.core.functions import without_functions
 from mxtorch.core.handle import Handle
 from mxtorch.core.parse import Analysis, Parse, join_parses
 from mxtorch.core.system import Options, System
@@ -246,12 +247,12 @@ class Parser:
 
     @property
     def _system(self) -> System:
-        held = self._handle.system
+        held = without_functions(self._handle.system)
         return held.system if isinstance(held, Calibrated) else held
 
     @property
     def _calibration(self) -> Calibration | None:
-        held = self._handle.system
+        held = without_functions(self._handle.system)
         return held.calibration if isinstance(held, Calibrated) else None
 
     def _nbest_search(self, confidence: bool) -> Options | None:

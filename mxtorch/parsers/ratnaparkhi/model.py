@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mxtorch.core.flat import FlatParses
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options
 from mxtorch.features.lexicon import Lexicon, Sentences, Words, WordTable
@@ -22,7 +23,6 @@ from mxtorch.parsers.ratnaparkhi.features import LogitsFn, Predicates, Scorer, S
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar, Tables
 from mxtorch.parsers.ratnaparkhi.kernels.decoder import KernelDecoder
 from mxtorch.parsers.ratnaparkhi.passes import Decoder, read_parses, run_passes, run_tagger
-from mxtorch.parsers.ratnaparkhi.results import FlatParses
 from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations, search
 from mxtorch.parsers.ratnaparkhi.state import Arena
 from mxtorch.parsers.ratnaparkhi.templates import STATES

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
+from mxtorch.core.flat import FlatParses
 from mxtorch.features.lexicon import Integers, Token, Words
 from mxtorch.parsers.ratnaparkhi.grammar import Grammar, Tables
-from mxtorch.parsers.ratnaparkhi.results import FlatParses
 from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations
 from mxtorch.parsers.ratnaparkhi.state import KIND_BITS, PRODUCTION_BASE, Arena, Leaf, Node
 from mxtorch.parsers.ratnaparkhi.templates import STATES

@@ -12,6 +12,7 @@ import torch
 from einops import rearrange
 from torch import Tensor
 
+from mxtorch.core.flat import FlatParses
 from mxtorch.errors import MxtorchError
 from mxtorch.features.lexicon import Token, Words, WordTable
 from mxtorch.neural.fixed_point import FixedPointLinear, WeightsCache
@@ -32,7 +33,6 @@ from mxtorch.parsers.ratnaparkhi.kernels.structs import (
     Scratch,
     Templates,
 )
-from mxtorch.parsers.ratnaparkhi.results import FlatParses
 from mxtorch.parsers.ratnaparkhi.state import FIRST_ADDRESS, MAX_ADDRESS, TOO_LARGE
 from mxtorch.runtime.jit import Array
 from mxtorch.runtime.native import aligned, padded, round_up
