@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from mxtorch.core.checkpoint import Checkpoint, name_run
 from mxtorch.core.confidence import Calibrated, with_stored_calibration
 from mxtorch.core.handle import Contents, Handle, Reference, Source, digest_of
 from mxtorch.core.parser import Parser
+from mxtorch.core.silver import spill_silver
 from mxtorch.core.system import System, TrainJob
 from mxtorch.errors import MxtorchError
 from mxtorch.models import bundled_models
@@ -127,6 +129,7 @@ def train(
     trees: Iterable[Tree],
     *,
     dev: Iterable[Tree] | None = None,
+    silver: Iterable[Tree] | None = None,
     init: str | Path | Parser | None = None,
     overrides: Mapping[str, Any] | None = None,
     device: str | torch.device | None = None,
@@ -138,6 +141,8 @@ def train(
             its credits are read, and None stands for settings that suit a few hundred trees or a few thousand.
         trees: Trees as from `read_trees`, NLTK trees, or a Hugging Face dataset with a column of bracketed trees.
         dev: Trees that are scored during training, decide when it stops, and calibrate its confidences.
+        silver: Trees made by a parser, to learn from beside `trees`. They are read once and kept on disk, less any
+            that have a sentence of `dev`. `training.gold_weight` and `training.silver_weight` weigh the two kinds.
         init: A context model to start from: a bundled name, a folder or a parser, which stays as it is. The tags and
             labels of `trees` are added to its own.
         overrides: Values that replace the config's, by dotted keys, as in `{"training.iterations": 5}`.
@@ -147,14 +152,15 @@ def train(
         The parser, which `Parser.save` writes to a folder.
 
     Raises:
-        MxtorchError: If the config has an unknown key or a bad value, there are no trees, or `init` has no context.
+        MxtorchError: If the config has an unknown key or a bad value, there are no trees, `init` has no context,
+            or the system cannot learn from `silver`.
 
     Example:
         >>> trees = [Tree.from_string("(TOP (S (NP (NNS Dogs)) (VP (VBP bark))))")] * 5
         >>> print(train("paper", trees, device="cpu").parse(["Dogs", "bark"]))
         (TOP (S (NP (NNS Dogs)) (VP (VBP bark))))
     """
-    return run_training(config, trees, dev, overrides, device, init=init)
+    return run_training(config, trees, dev, overrides, device, silver=silver, init=init)
 
 
 def run_training(
@@ -166,21 +172,26 @@ def run_training(
     out: Path | None = None,
     resume: bool = False,
     *,
+    silver: Iterable[Tree] | None = None,
     init: str | Path | Parser | None = None,
 ) -> Parser:
     """`train`; and, given `out`, keep checkpoints beside that folder and save the model in it."""
     plan = _from_nothing(config, overrides) if init is None else _from_model(init, config, overrides)
+    name = plan.config.get("system", DEFAULT_SYSTEM)
+    if silver is not None and not find_system(name, "config").takes_silver:
+        raise MxtorchError(f"the system {name!r} takes no silver trees; train on them as on gold ones, or use 'rich'")
     with joined(choose_device(device)) as (group, chosen):
         if out and group.rank == 0:
             check_writable(out)
-        train_trees, dev_trees = _packed(trees, TRAIN), _packed(() if dev is None else dev, DEV)
+        train_trees, dev_trees = PackedTrees(_trees(trees, TRAIN)), PackedTrees(_trees(dev, DEV))
         if not train_trees:
             raise MxtorchError("there are no trees to train on")
-        run = name_run(plan.config | plan.origin, [train_trees, dev_trees])
+        batches = () if silver is None else spill_silver(_trees(silver, TRAIN), dev_trees)
+        run = name_run(plan.config | plan.origin, chain([train_trees, dev_trees], batches))
         if len(set(group.gather(run))) > 1:
             raise MxtorchError("the processes were given different trees or configs; give each the whole treebank")
         checkpoint = Checkpoint(out, run, resume=resume, group=group) if out else None
-        system = plan.train(TrainJob(plan.config, train_trees, dev_trees, chosen, checkpoint, group))
+        system = plan.train(TrainJob(plan.config, train_trees, dev_trees, chosen, checkpoint, group, batches))
         if dev_trees and (calibration := group.broadcast(None if group.rank else calibrate(system, dev_trees))):
             system = Calibrated(system, calibration)
         parser = Parser(Handle(system, _reopen, device=device))
@@ -219,13 +230,15 @@ def _from_model(init: str | Path | Parser, config: Config | None, overrides: Map
     return _TrainPlan(table, partial(fine_tune, initial), {"init": Contents.of(stored).digest})
 
 
-def _packed(trees: Iterable[Tree], splits: tuple[str, ...]) -> PackedTrees:
+def _trees(trees: Iterable[Tree] | None, splits: tuple[str, ...]) -> Iterable[Tree]:
+    if trees is None:
+        return ()
     if is_dataset(trees):
         trees = trees_of_cells(dataset_cells(trees, "the dataset", None, splits, "keep one with select_columns"))
     if is_tree(trees):
-        return PackedTrees([as_tree(trees)])
+        return [as_tree(trees)]
     given: Iterable[object] = trees if isinstance(trees, Iterable) and not isinstance(trees, str | bytes) else [trees]
-    return PackedTrees(map(_checked, given))
+    return map(_checked, given)
 
 
 def _checked(tree: object) -> Tree:

@@ -1,8 +1,9 @@
-"""Train an English model on MASC, GUM and CRAFT, calibrate its confidences, and print the score tables of its card."""
+"""Train an English model on MASC, GUM and CRAFT alone, calibrate its confidences, and print its score tables."""
 
 import argparse
 import logging
 import math
+import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,24 +17,26 @@ from mxtorch.api import open_system, run_training
 from mxtorch.cli.options import add_compute_options, use_threads
 from mxtorch.core.calibration import calibrate
 from mxtorch.parsers.ratnaparkhi.context.config import SMALL
-from mxtorch.runtime.config import parse_override, read_config
+from mxtorch.runtime.config import Table, parse_override, read_config
 from mxtorch.runtime.devices import choose_device
 from mxtorch.runtime.storage import read_folder, write_folder
 
-_BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models"
+BUNDLED = Path(__file__).resolve().parents[1] / "mxtorch" / "models"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     args = _argument_parser().parse_args(arguments)
-    args.out = args.out or _BUNDLED / Path(args.config).stem
+    args.out = args.out or (BUNDLED if args.config == "english-large" else Path("runs")) / Path(args.config).stem
     try:
         use_threads(args)
         folders = locate(args.treebanks)
         dev = read_documents(folders, "dev")
         if not (args.score_only or args.calibrate_only):
-            _train(args, read_documents({name: folders[name] for name in args.corpora}, "train"))
+            documents = read_documents({name: folders[name] for name in args.corpora}, "train")
+            overrides = dict(map(parse_override, args.set))
+            train_on_gold(args.config, overrides, documents, args.device, args.out, resume=args.resume)
         if not args.score_only:
-            _calibrate(args.out, halves(dev)[0], args.device)
+            calibrate_folder(args.out, halves(dev)[0], args.device)
         if not args.calibrate_only:
             print(score_tables(load(args.out, device=args.device), dev))
     except (MxtorchError, OSError) as error:
@@ -42,20 +45,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _train(args: argparse.Namespace, documents: list[Document]) -> None:
+def train_on_gold(
+    name: str, overrides: Table, documents: list[Document], device: str | None, out: Path, *, resume: bool
+) -> None:
     """No dev trees go in: the config fixes the number of passes."""
-    overrides = dict(map(parse_override, args.set))
-    config = read_config(args.config, overrides)
+    config = read_config(name, overrides)
     # The treebanks' credits go with these trees, whatever the config.
-    overrides["credits"] = list(dict.fromkeys([*read_config("english")["credits"], *config.get("credits", [])]))
+    credits = list(dict.fromkeys([*read_config("english")["credits"], *config.get("credits", [])]))
     encoder = config["context"].get("encoder", SMALL) if config.get("context") else None
     trees = training_trees(documents, COPIES if encoder in (None, SMALL) else REPEATS)
-    run_training(args.config, trees, None, overrides, args.device, args.out, args.resume)
-    if encoder == SMALL:
-        fine_tune(args.out, documents, choose_device(args.device))
+    unfinished = out.with_name(f"{out.name}.first") if encoder == SMALL else out
+    if not (resume and unfinished != out and (unfinished / "model.json").exists()):
+        run_training(name, trees, None, {**overrides, "credits": credits}, device, unfinished, resume)
+    if unfinished != out:
+        fine_tune(unfinished, documents, choose_device(device))
+        write_folder(out, read_folder(unfinished))
+        shutil.rmtree(unfinished)
 
 
-def _calibrate(folder: Path, documents: Sequence[Document], device: str | None) -> None:
+def calibrate_folder(folder: Path, documents: Sequence[Document], device: str | None) -> None:
     """On the trees as published, which are what `mxtorch eval` is given. Only model.json changes."""
     trees = [tree for document in documents for tree in document.trees]
     calibration = calibrate(open_system(folder, device), trees, math.inf)
@@ -65,18 +73,22 @@ def _calibrate(folder: Path, documents: Sequence[Document], device: str | None) 
         write_folder(folder, calibration.added_to(read_folder(folder)))
 
 
-def _argument_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_treebanks_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--treebanks",
         type=Path,
         metavar="DIR",
         help="holds craft, gum and masc, each with train and dev (default: download them)",
     )
+
+
+def _argument_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_treebanks_option(parser)
     parser.add_argument("--config", default="english", metavar="NAME_OR_FILE", help="(default: english)")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="replace a value of the config")
     parser.add_argument("--corpora", nargs="+", choices=COPIES, default=COPIES, help="train on these (default: all)")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="the model folder (default: mxtorch/models/CONFIG)")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="(default: runs/CONFIG, or the bundled english-large)")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR.checkpoint")
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--calibrate-only", action="store_true", help="calibrate the model at --out, and train nothing")

@@ -23,6 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="trees to score, to stop early on, and to calibrate on",
     )
+    parser.add_argument(
+        "--silver",
+        nargs="+",
+        action="extend",
+        metavar="PATH",
+        help="trees made by a parser, to learn from too",
+    )
     parser.add_argument("--column", metavar="NAME", help="a table's column of trees (default: the one that has any)")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the model folder to write")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="replace a value of the config")
@@ -40,7 +47,8 @@ def run(args: argparse.Namespace) -> int:
     use_threads(args)
     trees = read_sources(args.train, TRAIN, args.column, **treebank_options(args))
     dev = read_sources(args.dev, DEV, args.column, **treebank_options(args)) if args.dev else None
+    silver = read_sources(args.silver, TRAIN, args.column, **treebank_options(args)) if args.silver else None
     config = "rich" if args.config is None and args.init is None else args.config
     overrides = dict(map(parse_override, args.set))
-    run_training(config, trees, dev, overrides, args.device, args.out, args.resume, init=args.init)
+    run_training(config, trees, dev, overrides, args.device, args.out, args.resume, silver=silver, init=args.init)
     return 0

@@ -1,6 +1,6 @@
 """The protocol that every parsing system implements. `Parser` wraps any of them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import torch
@@ -28,6 +28,7 @@ class TrainJob(NamedTuple):
     device: torch.device
     checkpoint: Checkpoint | None
     group: ProcessGroup = ALONE  # each rank trains on its own share; the ranks of one run return equal models
+    silver: Iterable[Sequence[Tree]] = ()  # trees made by a parser, in batches that are read from disk at each pass
 
 
 class System(Protocol):

@@ -25,21 +25,22 @@ class SystemType(NamedTuple):
     train: Callable[[TrainJob], System]
     open: Callable[[ModelState, torch.device], System]
     rerankable: bool = False  # it gives n-best lists of its own, and so can be a reranker's base
+    takes_silver: bool = False
 
 
-def _lazy(folder: str, model_class: str, *, rerankable: bool = False) -> SystemType:
+def _lazy(folder: str, model_class: str, **abilities: bool) -> SystemType:
     """The system in `folder`. Each of its functions imports its module when it is called."""
 
     def function(name: str) -> Callable[..., Any]:
         return lambda *arguments: resolve_name(f"{__name__}.{folder}.{name}")(*arguments)
 
     return SystemType(
-        function("train:check_config"), function("train:train"), function(f"model:{model_class}.open"), rerankable
+        function("train:check_config"), function("train:train"), function(f"model:{model_class}.open"), **abilities
     )
 
 
 SYSTEMS = {
-    "ratnaparkhi": _lazy("ratnaparkhi", "RatnaparkhiParser", rerankable=True),
+    "ratnaparkhi": _lazy("ratnaparkhi", "RatnaparkhiParser", rerankable=True, takes_silver=True),
     "collins": _lazy("collins", "CollinsParser"),
     "span": _lazy("span", "SpanParser"),
     "spatter": _lazy("spatter", "SpatterParser", rerankable=True),

@@ -1,13 +1,16 @@
-"""Room for more tensors than fit: on the device while there is room, then on the host, and then in a file."""
+"""Room for more than fits: tensors go to the device, then to the host, and then to a file; other objects to a file."""
 
 import logging
 import math
 import os
+import pickle
 import tempfile
 import weakref
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from typing import IO, Any, TypeVar
+from typing import IO, Any, Generic, TypeVar
 
 import torch
 from torch import Tensor
@@ -16,6 +19,8 @@ from mxtorch.errors import MxtorchError
 
 Record = TypeVar("Record", bound=tuple[Tensor, ...])
 """A named tuple of tensors."""
+
+T = TypeVar("T")
 
 HOST = torch.device("cpu")
 
@@ -56,15 +61,7 @@ class SpillStore:
     def _spill(self, record: Record) -> Callable[[], Record]:
         kind: Any = type(record)
         layout = [(tensor.shape, tensor.dtype) for tensor in record]
-        try:
-            start = self._file.seek(0, os.SEEK_END)
-            self._file.writelines(tensor.cpu().contiguous().numpy().data for tensor in record)
-            self._file.flush()
-        except OSError as error:
-            raise MxtorchError(
-                f"{tempfile.gettempdir()}: cannot keep the training events here ({error.strerror}); "
-                "set TMPDIR to a folder with more room, or raise training.memory"
-            ) from error
+        start = _append(self._file, (tensor.cpu().contiguous().numpy().data for tensor in record))
 
         def fetch() -> Record:
             # Reading, unlike mapping, leaves nothing resident. The system caches the file if it has memory to spare.
@@ -78,8 +75,65 @@ class SpillStore:
 
     @cached_property
     def _file(self) -> IO[bytes]:
-        """It has no name, so it goes when the process does, however that ends."""
         logging.getLogger("mxtorch").info("Past training.memory: the rest goes to a file in %s", tempfile.gettempdir())
+        return _temporary_file(self)
+
+
+class SpilledList(Generic[T]):
+    """A list that only grows, and holds 8 bytes of memory for each item. An item is built anew whenever it is read.
+
+    >>> squares = SpilledList[int](number**2 for number in range(4))
+    >>> len(squares), squares[2], list(squares)
+    (4, 4, [0, 1, 4, 9])
+    """
+
+    def __init__(self, items: Iterable[T] = ()) -> None:
+        self._starts = array("q")
+        for item in items:
+            self.append(item)
+
+    def append(self, item: T) -> None:
+        self._starts.append(_append(self._file, [memoryview(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))]))
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __iter__(self) -> Iterator[T]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, place: int) -> T:
+        self._file.seek(self._starts[place])
+        item: T = pickle.load(self._file)  # only this object has written to the file
+        return item
+
+    @cached_property
+    def _file(self) -> IO[bytes]:
+        return _temporary_file(self)
+
+
+def _temporary_file(owner: object) -> IO[bytes]:
+    """It has no name, so it goes with its `owner` or with the process, however that ends."""
+    with _writing():
         file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, file.close)
-        return file
+    weakref.finalize(owner, file.close)
+    return file
+
+
+def _append(file: IO[bytes], parts: Iterable[memoryview]) -> int:
+    """Returns where the parts start."""
+    with _writing():
+        start = file.seek(0, os.SEEK_END)
+        file.writelines(parts)
+        file.flush()
+    return start
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise MxtorchError(
+            f"{tempfile.gettempdir()}: cannot keep the training events here ({error.strerror}); "
+            "set TMPDIR to a folder with more room, or raise training.memory"
+        ) from error

@@ -2,7 +2,6 @@ import json
 import shutil
 from itertools import groupby
 
-import pytest
 import torch
 from corpora import COPIES, REPEATS, Document, halves, locate, read_documents, training_trees
 from english import main
@@ -12,18 +11,6 @@ import mxtorch
 from mxtorch.neural.trainer import TrainerSettings
 from mxtorch.treebanks.reader import parse_tree
 from tests.neural import tiny
-
-FILES = {"masc": "fiction/story.mrg", "gum": "GUM_news_dogs.ptb", "craft": "1.tree"}
-
-
-@pytest.fixture
-def treebanks(tmp_path, train_trees, dev_trees):
-    for corpus, name in FILES.items():
-        for split, trees in (("train", train_trees[:20]), ("dev", dev_trees[:4])):
-            path = tmp_path / corpus / split / name
-            path.parent.mkdir(parents=True)
-            path.write_text("\n".join(f"(CAPTION {tree.children[0]})" for tree in trees))
-    return tmp_path
 
 
 def test_the_recipe_trains_a_model_with_credits_and_scores_it(treebanks, capsys):

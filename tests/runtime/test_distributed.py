@@ -35,6 +35,7 @@ RUNS = {  # how many trees, and the overrides of `paper`
     "gis on disk": (None, GIS | {"training.memory": 0, "training.variance": 4, "features.counted": "predicate"}),
     "gis of one tree": (1, GIS | {"features.cutoff": 1}),
     "adagrad": (None, ADAGRAD | FOLDS | {"training.variance": 4, "features.half": True, "features.prune": 0.05}),
+    "adagrad with silver": (30, ADAGRAD | FOLDS | {"training.gold_weight": 2, "training.silver_sample": 300}),
     "adagrad of one tree": (1, ADAGRAD | {"features.cutoff": 1}),
 }
 
@@ -43,13 +44,16 @@ SCRIPT = """
 import json, os, sys
 import mxtorch
 from mxtorch.parsers.ratnaparkhi import optimizers, sample
+from mxtorch.core import silver
 
 path, out, runs, sample._BATCH_WORDS = *sys.argv[1:3], *map(json.loads, sys.argv[3:])
 trees, rank, start = list(mxtorch.read_trees(path)), int(os.environ["RANK"]), optimizers._optimizer
 optimizers._optimizer = lambda *arguments: report[name].append(arguments[-1].size) or start(*arguments)
+silver.BATCH_WORDS = sample._BATCH_WORDS
 report = {name: [] for name in runs}
 for name, (count, overrides) in runs.items():
-    mxtorch.train("paper", trees[:count], overrides=overrides, device="cpu").save(f"{out}/{name}/{rank}")
+    rest = trees[count:] if "silver" in name else None
+    mxtorch.train("paper", trees[:count], silver=rest, overrides=overrides, device="cpu").save(f"{out}/{name}/{rank}")
 try:
     mxtorch.train("paper", trees[rank::2], device="cpu")
 except mxtorch.MxtorchError as error:
@@ -106,8 +110,12 @@ def together(examples, tmp_path_factory):
 def alone(train_trees, tmp_path, monkeypatch):
     def train(name):
         monkeypatch.setattr(sample, "_BATCH_WORDS", BATCH_WORDS)
+        monkeypatch.setattr("mxtorch.core.silver.BATCH_WORDS", BATCH_WORDS)
         count, overrides = RUNS[name]
-        mxtorch.train("paper", train_trees[:count], overrides=overrides, device="cpu").save(tmp_path / "alone")
+        rest = train_trees[count:] if "silver" in name else None
+        mxtorch.train("paper", train_trees[:count], silver=rest, overrides=overrides, device="cpu").save(
+            tmp_path / "alone"
+        )
         return tmp_path / "alone"
 
     return train

@@ -24,6 +24,8 @@ from mxtorch.runtime.config import (
 
 MAX_KINDS = 31 // KIND_BITS
 
+Weight = Annotated[int, Meta(ge=1, le=100)]
+
 
 class SearchSettings(Section, frozen=True):
     beam: Count  # K
@@ -51,6 +53,9 @@ class TrainingSettings(Section, frozen=True):
     patience: Natural = 0  # stop after this many dev scores with no gain; 0 runs to the end and keeps the last
     memory: Gigabytes = 2.0  # for each process's events; the rest go to a temporary file
     device_memory: Gigabytes | None = None  # for those on a GPU, by default half of what is free
+    gold_weight: Weight = 1  # how many times each gold tree counts, for the predicates and in an epoch of the network
+    silver_weight: Weight = 1
+    silver_sample: Count = 2_000_000  # the silver words that help to choose the lexicon, predicates and embeddings
     correction: bool = False  # GIS
     lr: Positive = 0.1  # AdaGrad, as is the rest
     batch_size: Count = 512

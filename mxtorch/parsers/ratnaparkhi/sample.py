@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain, cycle, pairwise
 from typing import NamedTuple
@@ -22,9 +23,10 @@ from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations
 from mxtorch.parsers.ratnaparkhi.state import Arena
 from mxtorch.parsers.ratnaparkhi.transitions import Procedure
 from mxtorch.runtime.batching import fill
+from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.distributed import ProcessGroup
 from mxtorch.runtime.ragged import Ragged, integers
-from mxtorch.runtime.spill import SpillStore
+from mxtorch.runtime.spill import SpilledList, SpillStore
 
 _BATCH_WORDS = 50_000
 
@@ -32,6 +34,33 @@ _BATCH_WORDS = 50_000
 class DerivedSentence(NamedTuple):
     tokens: list[str]
     derivation: Derivation
+
+
+class Silver:
+    """The derivations of silver trees, in batches on disk.
+
+    All of them train the weights. But the lexicon, the predicates and the embeddings are chosen from the gold trees and
+    from the `sampled` batches alone, so that neither memory nor the model grows with the rest.
+    """
+
+    def __init__(self, batches: Iterable[list[DerivedSentence]] = (), sample_words: int = 0) -> None:
+        self.batches = SpilledList[list[DerivedSentence]]()
+        self.words: list[int] = []  # of each batch
+        self.trees = 0
+        for batch in batches:
+            self.batches.append(batch)
+            self.words.append(sum(len(sentence.tokens) for sentence in batch))
+            self.trees += len(batch)
+        total = len(self.words)
+        count = min(total, math.ceil(total * sample_words / max(1, sum(self.words))))
+        self.sampled = [total * number // count for number in range(count)]  # evenly spaced
+
+    def sample(self) -> list[DerivedSentence]:
+        with paused_collector():
+            return [sentence for number in self.sampled for sentence in self.batches[number]]
+
+
+NO_SILVER = Silver()
 
 
 class GoldSteps(NamedTuple):
@@ -56,35 +85,46 @@ def tag_numbers(grammar: Grammar, sentences: Iterable[DerivedSentence]) -> Integ
 
 
 def collect_events(
-    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], group: ProcessGroup
+    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], silver: Silver, group: ProcessGroup
 ) -> dict[str, tuple[PredicateIndex, Sample]]:
     """Each procedure's predicates, and this rank's events. Replaying twice spares holding their 64-bit keys."""
-    config, shard = parser.settings.training, _shard(parser, sentences, group)
+    config, (shard, batches) = parser.settings.training, _shard(parser, sentences, silver, group)
     store = SpillStore(parser.device, config.memory * 1e9, config.device_memory and config.device_memory * 1e9)
     counters = {name: KeyCounter(store, group) for name in PROCEDURES}
-    for name, keys, _, _ in _keyed(parser, sentences, shard):
+    sampled = silver_replays(parser, silver, [number for number in silver.sampled if number in batches])
+    for name, keys, _, _ in _keyed(parser, chain(replays(parser, sentences, shard), sampled)):
         counters[name].add(keys)
     indexes = {
         name: PredicateIndex(counters.pop(name).frequent(parser.settings.features.cutoff)) for name in PROCEDURES
     }
     samples = {name: Sample(len(parser.grammar.actions[name]), store, group) for name in PROCEDURES}
-    for name, *decisions in _keyed(parser, sentences, shard):
-        samples[name].add(Events.of(indexes[name], *decisions))
+    for weight, replayed in (
+        (config.gold_weight, replays(parser, sentences, shard)),
+        (config.silver_weight, silver_replays(parser, silver, batches)),
+    ):
+        for name, *decisions in _keyed(parser, replayed):
+            events = Events.of(indexes[name], *decisions)
+            samples[name].add(events._replace(weight=events.weight * weight))
     return {name: (indexes[name], samples[name]) for name in PROCEDURES}
 
 
-def _shard(parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], group: ProcessGroup) -> range:
-    """The sentences that this rank replays: about its share of the words."""
-    words = [0, *accumulate(len(sentence.tokens) for sentence in sentences)]
-    cuts: Sequence[int] = range(len(sentences) + 1)
+def _shard(
+    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], silver: Silver, group: ProcessGroup
+) -> tuple[range, range]:
+    """The gold sentences and the silver batches that this rank replays: together, about its share of the words."""
+    words = [0, *accumulate(chain((len(sentence.tokens) for sentence in sentences), silver.words))]
+    gold, cuts = len(sentences), list(range(len(words)))
     if parser.settings.training.optimizer == "adagrad":
         # The order of the events matters to it, and stays that of a single process if no batch is cut.
-        cuts = [0, *(batch[-1] + 1 for fold in _folds(parser, sentences) for batch in _batches(sentences, fold))]
+        cuts[1 : gold + 1] = (
+            batch[-1] + 1 for fold in _folds(parser, sentences) for batch in _batches(sentences, fold)
+        )
 
     def cut(rank: int) -> int:
         return min(cuts, key=lambda place: abs(words[place] - words[-1] * rank / group.size))
 
-    return range(cut(group.rank), cut(group.rank + 1))
+    start, stop = cut(group.rank), cut(group.rank + 1)
+    return range(start, min(stop, gold)), range(max(start, gold) - gold, stop - gold)
 
 
 def _folds(parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence]) -> list[range]:
@@ -96,11 +136,9 @@ def _batches(sentences: Sequence[DerivedSentence], places: range) -> Iterator[li
     return fill(places, _BATCH_WORDS, lambda place: len(sentences[place].tokens))
 
 
-def _keyed(
-    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], shard: range
-) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
+def _keyed(parser: RatnaparkhiParser, batches: Iterable[Replayed]) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
     """GoldSteps, with the procedure's name and the keys [E, T] of their predicates in place of their states."""
-    for replayed in replays(parser, sentences, shard):
+    for replayed in batches:
         for procedure, state, action, legal in replayed.decisions:
             keys = parser.predicates[procedure.name].for_training(procedure.arena.cells, state)
             yield procedure.name, keys.T.contiguous(), action, legal
@@ -108,14 +146,24 @@ def _keyed(
 
 def replays(parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], shard: range) -> Iterator[Replayed]:
     for fold in _folds(parser, sentences):
-        own, lexicon = range(max(fold.start, shard.start), min(fold.stop, shard.stop)), parser.lexicon
-        if own and parser.settings.lexicon.folds > 1:
-            # A word is then as new to the lexicon as it would be in a new document, so the models learn how far to
-            # trust what the lexicon says. The whole fold is left out, whichever ranks replay it.
-            hidden = sentences[fold.start : fold.stop]
-            lexicon = lexicon.without([sentence.tokens for sentence in hidden], tag_numbers(parser.grammar, hidden))
-        for batch in _batches(sentences, own):
-            yield replay(parser, lexicon, [sentences[place] for place in batch])
+        if own := range(max(fold.start, shard.start), min(fold.stop, shard.stop)):
+            lexicon = _lexicon_without(parser, sentences[fold.start : fold.stop])  # whichever ranks replay the fold
+            for batch in _batches(sentences, own):
+                yield replay(parser, lexicon, [sentences[place] for place in batch])
+
+
+def silver_replays(parser: RatnaparkhiParser, silver: Silver, numbers: Iterable[int]) -> Iterator[Replayed]:
+    """A sampled batch is a fold of its own. The lexicon has not seen the others."""
+    for number in numbers:
+        batch = silver.batches[number]
+        yield replay(parser, _lexicon_without(parser, batch) if number in silver.sampled else parser.lexicon, batch)
+
+
+def _lexicon_without(parser: RatnaparkhiParser, fold: Sequence[DerivedSentence]) -> Lexicon:
+    """A word is then as new to the lexicon as in a new document, so the models learn how far to trust what it says."""
+    if parser.settings.lexicon.folds == 1:
+        return parser.lexicon
+    return parser.lexicon.without([sentence.tokens for sentence in fold], tag_numbers(parser.grammar, fold))
 
 
 def replay(parser: RatnaparkhiParser, lexicon: Lexicon, sentences: Sequence[DerivedSentence]) -> Replayed:

@@ -10,18 +10,19 @@ from dataclasses import asdict, dataclass
 from itertools import chain
 
 import torch
+from torch import Tensor
 
 from mxtorch.core.system import TrainJob
 from mxtorch.core.training import dev_f1
 from mxtorch.features.lexicon import Lexicon
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
 from mxtorch.parsers.ratnaparkhi.context.network import Context
-from mxtorch.parsers.ratnaparkhi.context.train import Example, add_context, common_keys, fetch_pretrained, new_context
+from mxtorch.parsers.ratnaparkhi.context.train import add_context, common_keys, fetch_pretrained, new_context
 from mxtorch.parsers.ratnaparkhi.grammar import Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.optimizers import Optimizers, Tensors
 from mxtorch.parsers.ratnaparkhi.oracle import Derivation, derive
-from mxtorch.parsers.ratnaparkhi.sample import DerivedSentence, collect_events, replays, tag_numbers
+from mxtorch.parsers.ratnaparkhi.sample import NO_SILVER, DerivedSentence, Silver, collect_events, tag_numbers
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.config import validate
 from mxtorch.runtime.distributed import ALONE, ProcessGroup
@@ -32,6 +33,9 @@ from mxtorch.trees.tree import Tree
 
 log = logging.getLogger("mxtorch")
 
+NAME_FIELDS = ("tags", "labels", "chunk_labels", "build_labels")
+"""The fields of a `Grammar` that list names."""
+
 
 def check_config(config: Mapping[str, object], source: str) -> RatnaparkhiSettings:
     return validate(config, RatnaparkhiSettings, source)
@@ -40,44 +44,63 @@ def check_config(config: Mapping[str, object], source: str) -> RatnaparkhiSettin
 def train(job: TrainJob) -> RatnaparkhiParser:
     settings = check_config(job.config, "config")
     pretrained = fetch_pretrained(settings.context) if settings.context else None  # first, since it may be refused
-    parser, sentences = prepare(settings, job.trees, job.device, job.group)
-    parser = train_predicates(parser, sentences, job)
+    silver = derive_silver(settings, job)
+    parser, sentences = prepare(settings, job.trees, job.device, job.group, silver)
+    parser = train_predicates(parser, sentences, silver, job)
     if context := settings.context:
 
-        def build(examples: Sequence[Example]) -> Context:
-            return new_context(context, parser.grammar, pretrained, common_keys(context, examples))
+        def build(keys: Tensor) -> Context:
+            return new_context(context, parser.grammar, pretrained, common_keys(context, keys))
 
-        add_context(parser, build, replays(parser, sentences, range(len(sentences))), job)
+        add_context(parser, build, sentences, silver, job)
     return parser
 
 
 def train_predicates(
-    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], job: TrainJob
+    parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], silver: Silver, job: TrainJob
 ) -> RatnaparkhiParser:
     """The first stage: `parser` with the weights of its four models."""
     resumed = job.checkpoint.resumed if job.checkpoint else None
     if resumed and "grammar" in resumed.description:  # a checkpoint of the second stage holds the first one's result
         return RatnaparkhiParser.open_predicates(resumed).to(job.device)
-    log.info(
-        "Replaying the derivations of %d trees, %d words", len(sentences), sum(len(each.tokens) for each in sentences)
-    )
-    _fit(parser, Optimizers(parser.settings, collect_events(parser, sentences, job.group), job.group), job)
+    words = sum(len(each.tokens) for each in sentences) + sum(silver.words)
+    log.info("Replaying the derivations of %d trees, %d words", len(sentences) + silver.trees, words)
+    _fit(parser, Optimizers(parser.settings, collect_events(parser, sentences, silver, job.group), job.group), job)
     return parser
 
 
 def prepare(
-    settings: RatnaparkhiSettings, trees: Sequence[Tree], device: torch.device, group: ProcessGroup = ALONE
+    settings: RatnaparkhiSettings,
+    trees: Sequence[Tree],
+    device: torch.device,
+    group: ProcessGroup = ALONE,
+    silver: Silver = NO_SILVER,
 ) -> tuple[RatnaparkhiParser, list[DerivedSentence]]:
     """A parser with the grammar and the lexicon of `trees`, and no weights yet; and the trees' derivations."""
     sentences = derive_all(trees, group)
-    grammar = Grammar.of(
-        [sentence.derivation for sentence in sentences], choose_head_rules(settings.heads, trees).rules
-    )
-    tags = tag_numbers(grammar, sentences)
-    lexicon = Lexicon.of(settings.lexicon, [sentence.tokens for sentence in sentences], tags, len(grammar.tags))
+    grammar = grammar_of(sentences, silver, choose_head_rules(settings.heads, trees).rules)
+    counted = sentences + silver.sample()
+    tags = tag_numbers(grammar, counted)
+    lexicon = Lexicon.of(settings.lexicon, [sentence.tokens for sentence in counted], tags, len(grammar.tags))
     lexicon = group.broadcast(lexicon)  # unlike machines could round their way to other word classes
-    data = {"trees": len(trees), "words": len(tags), "credits": settings.credits}
+    data = {**sizes_of(sentences, silver), "credits": settings.credits}
     return RatnaparkhiParser(settings, grammar, lexicon, data).to(device), sentences
+
+
+def grammar_of(sentences: Sequence[DerivedSentence], silver: Silver, head_rules: dict[str, str]) -> Grammar:
+    parts = [Grammar.of([each.derivation for each in part], head_rules) for part in chain([sentences], silver.batches)]
+    names = {field: sorted({name for part in parts for name in getattr(part, field)}) for field in NAME_FIELDS}
+    return Grammar(**names, unary_limit=max(part.unary_limit for part in parts), head_rules=head_rules)
+
+
+def sizes_of(sentences: Sequence[DerivedSentence], silver: Silver) -> dict[str, int]:
+    """What a model says of its training data."""
+    sizes = {"trees": len(sentences), "words": sum(len(each.tokens) for each in sentences)}
+    return sizes | ({"silver_trees": silver.trees, "silver_words": sum(silver.words)} if silver.trees else {})
+
+
+def derive_silver(settings: RatnaparkhiSettings, job: TrainJob) -> Silver:
+    return Silver((list(map(derive_sentence, batch)) for batch in job.silver), settings.training.silver_sample)
 
 
 def derive_all(trees: Sequence[Tree], group: ProcessGroup) -> list[DerivedSentence]:

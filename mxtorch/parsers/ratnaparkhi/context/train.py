@@ -6,10 +6,10 @@ The predicates know the training trees almost by heart, so beside them the netwo
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import partial
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -25,10 +25,11 @@ from mxtorch.parsers.ratnaparkhi.context.network import Context, Encoder, Text, 
 from mxtorch.parsers.ratnaparkhi.features import Atoms
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
-from mxtorch.parsers.ratnaparkhi.sample import Replayed
+from mxtorch.parsers.ratnaparkhi.sample import DerivedSentence, Replayed, Silver, replays, silver_replays
 from mxtorch.parsers.ratnaparkhi.templates import STATES
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.ragged import Ragged, integers
+from mxtorch.runtime.spill import SpilledList
 from mxtorch.runtime.storage import ModelState
 from mxtorch.treebanks.download import cache_folder
 
@@ -113,24 +114,63 @@ def new_context(
         return Context(settings, grammar, Encoder(settings, keys, pretrained))
 
 
-def common_keys(settings: ContextSettings, examples: Sequence[Example]) -> Tensor:
-    """The inputs' values that are seen often enough for an embedding, commonest first."""
-    keys, counts = torch.cat([each.keys for each in examples]).unique(return_counts=True)
+def common_keys(settings: ContextSettings, seen: Tensor) -> Tensor:
+    """The values in `seen` [N, inputs] that are frequent enough for an embedding, commonest first."""
+    keys, counts = seen.unique(return_counts=True)
     return keys[counts.argsort(descending=True, stable=True)][: int((counts >= settings.cutoff).sum())]
 
 
-def add_context(
-    parser: RatnaparkhiParser, build: Callable[[Sequence[Example]], Context], replays: Iterable[Replayed], job: TrainJob
-) -> None:
-    """Give a parser, whose predicates are trained, the network that `build` makes for the examples, and train it.
+class Examples:
+    """The gold examples, in memory, and after them the silver ones, which are read from disk as they are needed."""
 
-    `replays` cover the whole treebank.
+    def __init__(self, parser: RatnaparkhiParser, sentences: Sequence[DerivedSentence], silver: Silver) -> None:
+        settings, gold = parser.settings.context, replays(parser, sentences, range(len(sentences)))
+        assert settings
+        self._config = parser.settings.training
+        with paused_collector():
+            self._gold = [example for replayed in gold for example in examples_of(settings, replayed)]
+        self._silver = SpilledList[Any]()  # as NumPy arrays, since a pickled tensor takes all that it is a view of
+        self.seen = [each.keys for each in self._gold]  # the inputs from which the embeddings are chosen
+        for number, replayed in enumerate(silver_replays(parser, silver, range(len(silver.batches)))):
+            examples = examples_of(settings, replayed)
+            for words, keys, decisions in examples:
+                arrays = [[each.numpy() for each in decisions[name]] for name in PROCEDURES]
+                self._silver.append((words, keys.numpy(), arrays))
+            if number in silver.sampled:
+                self.seen.append(torch.cat([each.keys for each in examples]))
+
+    def __getitem__(self, number: int) -> Example:
+        if number < len(self._gold):
+            return self._gold[number]
+        words, keys, arrays = self._silver[number - len(self._gold)]
+        decisions = [Decisions(*map(torch.from_numpy, own)) for own in arrays]
+        return Example(words, torch.from_numpy(keys), dict(zip(PROCEDURES, decisions, strict=True)))
+
+    def sentences(self) -> Iterator[Sequence[str]]:
+        return chain((each.words for each in self._gold), (words for words, _, _ in self._silver))
+
+    def epoch(self) -> list[int]:
+        """The examples' numbers, each as often as the weight of its kind."""
+        gold, silver = range(len(self._gold)), range(len(self._gold), len(self._gold) + len(self._silver))
+        return [*gold] * self._config.gold_weight + [*silver] * self._config.silver_weight
+
+
+def add_context(
+    parser: RatnaparkhiParser,
+    build: Callable[[Tensor], Context],
+    sentences: Sequence[DerivedSentence],
+    silver: Silver,
+    job: TrainJob,
+) -> None:
+    """Give a parser, whose predicates are trained, a network, and train it.
+
+    `build` makes the network, given the inputs [N, inputs] of the training text.
     """
     settings, finished = parser.settings.context, parser.store()  # which goes into every checkpoint of this stage
     assert settings
-    with paused_collector():
-        examples = [example for replayed in replays for example in examples_of(settings, replayed)]
-    parser.context = context = build(examples).to(job.device)
+    examples = Examples(parser, sentences, silver)
+    parser.context = context = build(torch.cat(examples.seen)).to(job.device)
+    epoch, sizes = examples.epoch(), list(map(context.encoder.size, examples.sentences()))
     pretrained, resumed = context.encoder.pretrained, job.checkpoint.resumed if job.checkpoint else None
 
     def save(stored: ModelState) -> None:
@@ -142,13 +182,13 @@ def add_context(
     with ExitStack() as stack:
         if isinstance(pretrained, FrozenEncoder):
             dev = [parser.lexicon.normalise(tree.tokens) for tree in job.dev]
-            stack.enter_context(pretrained.cached([each.words for each in examples], dev, cache_folder(), job.group))
+            stack.enter_context(pretrained.cached(list(examples.sentences()), dev, cache_folder(), job.group))
         log.info("Training the network: %d parameters", sum(each.numel() for each in context.parameters()))
         fit(
             context,
-            examples,
-            [context.encoder.size(each.words) for each in examples],
-            partial(loss, context),
+            epoch,
+            [sizes[number] for number in epoch],
+            lambda numbers: loss(context, [examples[number] for number in numbers]),
             settings.training,
             job.group,
             rates={pretrained: settings.encoder_lr} if isinstance(pretrained, PretrainedEncoder) else None,

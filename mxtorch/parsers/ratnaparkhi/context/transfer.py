@@ -19,11 +19,19 @@ from mxtorch.features.lexicon import Lexicon
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
 from mxtorch.parsers.ratnaparkhi.context.config import ContextSettings
 from mxtorch.parsers.ratnaparkhi.context.network import Context, Head
-from mxtorch.parsers.ratnaparkhi.context.train import Example, add_context, common_keys, new_context
+from mxtorch.parsers.ratnaparkhi.context.train import add_context, common_keys, new_context
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
-from mxtorch.parsers.ratnaparkhi.sample import DerivedSentence, replays, tag_numbers
-from mxtorch.parsers.ratnaparkhi.train import check_config, derive_all, train_predicates
+from mxtorch.parsers.ratnaparkhi.sample import DerivedSentence, tag_numbers
+from mxtorch.parsers.ratnaparkhi.train import (
+    NAME_FIELDS,
+    check_config,
+    derive_all,
+    derive_silver,
+    grammar_of,
+    sizes_of,
+    train_predicates,
+)
 from mxtorch.runtime.config import Table, read_config
 from mxtorch.runtime.storage import ModelState
 from mxtorch.text.spelling import normalise_tokens
@@ -39,7 +47,7 @@ def fine_tuning_config(initial: ModelState, config: Table, overrides: Mapping[st
     """The config of the model `name`, but for `[context.training]`, which is `config`'s. Credits add up."""
     own = initial.description.get("config", {})
     if initial.description.get("system") != "ratnaparkhi" or not own.get("context"):
-        raise MxtorchError(f"{name}: not a context model; start from one, such as english-context or english-large")
+        raise MxtorchError(f"{name}: not a context model; start from one, such as english or english-large")
     given = config.get("context")
     training = given.get("training", FINE_TUNING) if isinstance(given, Mapping) else FINE_TUNING
     table = read_config({**own, "context": {**own["context"], "training": training}}, overrides)
@@ -62,24 +70,20 @@ def fine_tune(initial: RatnaparkhiParser, job: TrainJob) -> RatnaparkhiParser:
     """Train on from `initial`, which is used up. The job's config is a `fine_tuning_config`."""
     settings, sentences = check_config(job.config, "config"), derive_all(job.trees, job.group)
     assert settings.context
-    grammar = _extended_grammar(initial.grammar, sentences, job)
-    data = {"trees": len(sentences), "words": sum(len(each.tokens) for each in sentences)}
-    data = {key: count + initial.data[key] for key, count in data.items()}
-    lexicon = _extended_lexicon(initial.lexicon, settings, grammar, sentences)
+    silver = derive_silver(settings, job)
+    grammar = _extended_grammar(initial.grammar, grammar_of(sentences, silver, {}), job)
+    data = {key: size for key, size in initial.data.items() if isinstance(size, int)}
+    data |= {key: size + data.get(key, 0) for key, size in sizes_of(sentences, silver).items()}
+    lexicon = _extended_lexicon(initial.lexicon, settings, grammar, sentences + silver.sample())
     parser = RatnaparkhiParser(settings, grammar, lexicon, {**data, "credits": settings.credits}).to(job.device)
-    parser = train_predicates(parser, sentences, job)
-    build = partial(_extended_context, initial, settings.context, grammar)
-    add_context(parser, build, replays(parser, sentences, range(len(sentences))), job)
+    parser = train_predicates(parser, sentences, silver, job)
+    add_context(parser, partial(_extended_context, initial, settings.context, grammar), sentences, silver, job)
     return parser
 
 
-def _extended_grammar(old: Grammar, sentences: Sequence[DerivedSentence], job: TrainJob) -> Grammar:
+def _extended_grammar(old: Grammar, new: Grammar, job: TrainJob) -> Grammar:
     """New names come after the old, so that tags and actions keep their numbers."""
-    new = Grammar.of([each.derivation for each in sentences], old.head_rules)
-    names = {
-        field: list(dict.fromkeys([*getattr(old, field), *getattr(new, field)]))
-        for field in ("tags", "labels", "chunk_labels", "build_labels")
-    }
+    names = {field: list(dict.fromkeys([*getattr(old, field), *getattr(new, field)])) for field in NAME_FIELDS}
     rules = old.head_rules
     if added := set(new.labels) - set(old.labels):
         inferred = choose_head_rules("infer", job.trees).rules
@@ -103,17 +107,14 @@ def _extended_lexicon(
 
 
 @torch.no_grad()
-def _extended_context(
-    initial: RatnaparkhiParser, settings: ContextSettings, grammar: Grammar, examples: Sequence[Example]
-) -> Context:
+def _extended_context(initial: RatnaparkhiParser, settings: ContextSettings, grammar: Grammar, seen: Tensor) -> Context:
     """A network with the weights of `initial`'s. A new input value starts with the embedding of an unknown one."""
     old = initial.context
     assert old
-    index, common = old.encoder.index, common_keys(settings, examples)
+    index, common = old.encoder.index, common_keys(settings, seen)
     added = common[~index.knows(index(common))]
     new = new_context(settings, grammar, old.encoder.pretrained, torch.cat([index.keys, added]))
 
-    seen = torch.cat([each.keys for each in examples])  # [N, inputs]
     inputs = torch.stack([torch.isin(added, column) for column in seen.T]).int().argmax(0)
     rows = [torch.arange(index.rows - 1), index.rows + inputs, torch.arange(len(settings.inputs) + 1) + index.rows - 1]
     weights = old.state_dict() | dict(new.named_buffers())

@@ -1,0 +1,92 @@
+"""Build `english` and `english-sparse`: a teacher labels a folder of text, and each learns from that and the treebanks.
+
+Every step keeps its work in the folder --work, so the same command goes on after an interruption.
+"""
+
+import argparse
+import logging
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from corpora import Document, halves, locate, read_documents, training_trees
+from english import BUNDLED, add_treebanks_option, calibrate_folder, train_on_gold
+from scoring import score_tables
+from silver import choose_sentences, label, silver_trees
+
+from mxtorch import MxtorchError, load
+from mxtorch.api import run_training
+from mxtorch.cli.options import add_compute_options, use_threads
+from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
+from mxtorch.parsers.ratnaparkhi.sample import tag_numbers
+from mxtorch.parsers.ratnaparkhi.train import derive_sentence
+from mxtorch.runtime.config import Table, parse_override, read_config
+from mxtorch.runtime.storage import ModelState, read_folder, write_folder
+
+CONFIGS = {"english-sparse": "english-sparse", "english": "english-distilled"}
+"""Each model's config."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = _argument_parser().parse_args(arguments)
+    try:
+        use_threads(args)
+        folders = locate(args.treebanks)
+        dev = read_documents(folders, "dev")
+        parts = choose_sentences(args.text, (tree for each in dev for tree in each.trees), args.words)
+        files = label(parts, lambda: load(args.teacher, device=args.device), args.work / "silver")
+        for name in args.models:
+            if not (args.work / name / "model.json").exists():
+                _train(args, name, read_documents(folders, "train"), files)
+            write_folder(args.out / name, read_folder(args.work / name))
+            calibrate_folder(args.out / name, halves(dev)[0], args.device)
+            print(f"{name}\n\n{score_tables(load(args.out / name, device=args.device), dev)}\n")
+    except (MxtorchError, OSError) as error:
+        print(f"distil.py: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _train(args: argparse.Namespace, name: str, documents: list[Document], files: Sequence[Path]) -> None:
+    """A network first learns from the gold trees alone, which takes no teacher, and goes on from there."""
+    overrides = dict(map(parse_override, args.set))
+    has_context = "context" in read_config(CONFIGS[name])
+    overrides = {key: value for key, value in overrides.items() if has_context or not key.startswith("context.")}
+    config, init = read_config(CONFIGS[name], overrides), None
+    config["credits"] = [*read_config("english")["credits"], *read_config("english-sparse")["credits"]]
+    if has_context:
+        gold, init = args.work / "gold", args.work / "initial"
+        if not (gold / "model.json").exists():
+            train_on_gold("english-context", overrides, documents, args.device, gold, resume=True)
+        write_folder(init, _initial(read_folder(gold), config, documents))
+    trees, silver = training_trees(documents), silver_trees(files)
+    run_training(config, trees, None, None, args.device, args.work / name, resume=True, silver=silver, init=init)
+
+
+def _initial(gold: ModelState, config: Table, documents: list[Document]) -> ModelState:
+    """The model of the gold trees under `config`, and without their counts, which training will add again."""
+    parser = RatnaparkhiParser.open_predicates(gold)
+    sentences = list(map(derive_sentence, training_trees(documents)))
+    lexicon = parser.lexicon.without([each.tokens for each in sentences], tag_numbers(parser.grammar, sentences))
+    description = {**gold.description, "config": config, "data": {}}
+    return ModelState(description, {**gold.tensors, "lexicon": lexicon.pack()})
+
+
+def _argument_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--text", type=Path, required=True, metavar="DIR", help="*.txt files, one sentence a line")
+    parser.add_argument("--work", type=Path, required=True, metavar="DIR", help="for silver trees and checkpoints")
+    add_treebanks_option(parser)
+    parser.add_argument("--words", type=float, default=math.inf, help="how many to label (default: all)")
+    parser.add_argument("--teacher", default="english-large", metavar="NAME_OR_DIR", help="(default: english-large)")
+    parser.add_argument("--models", nargs="*", choices=CONFIGS, default=CONFIGS, help="to train (default: both)")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="replace a config's value")
+    parser.add_argument("--out", type=Path, default=BUNDLED, metavar="DIR", help="(default: mxtorch/models)")
+    add_compute_options(parser)
+    return parser
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    sys.exit(main())
