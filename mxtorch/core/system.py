@@ -32,7 +32,14 @@ class TrainJob(NamedTuple):
 
 
 class System(Protocol):
-    """A trained model. `parsers.SYSTEMS` says how each kind is trained and opened. Threads may parse at once."""
+    """A trained model. `parsers.SYSTEMS` says how each kind is trained and opened. Threads may parse at once.
+
+    A system may also have any of these:
+
+        parse_flat     like `parse`, but gives a `FlatParses`; `Parser` prefers it
+        releases_gil   true if threads that share one model run as fast as processes would
+        phrase_rules   if it takes constraints, as `constraints.Constrainable` describes
+    """
 
     @property
     def searches(self) -> Collection[str]:

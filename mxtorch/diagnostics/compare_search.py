@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import torch
 
+from mxtorch.core.constraints import Constraint
 from mxtorch.core.parser import Parser
 from mxtorch.diagnostics.compare_gis import largest
 from mxtorch.maxent.layer import MaxentLayer
 from mxtorch.parsers.ratnaparkhi.config import SearchSettings
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.oracle import rebuild
+from mxtorch.parsers.reference.constraints import ConstraintMask
 from mxtorch.parsers.reference.model import ReferenceModel
 from mxtorch.parsers.reference.search import LogProbsFn, search
 from mxtorch.text.sentence import Sentence
@@ -67,13 +69,21 @@ def tensor_rankings(parser: RatnaparkhiParser, sentences: Sequence[Sentence], pr
 
 
 def reference_ranking(
-    model: ReferenceModel, sentence: Sentence, settings: SearchSettings, nbest: int, scorer: LogProbsFn | None = None
+    model: ReferenceModel,
+    sentence: Sentence,
+    settings: SearchSettings,
+    nbest: int,
+    scorer: LogProbsFn | None = None,
+    constraints: Sequence[Constraint] = (),
 ) -> Ranking:
     """Another `scorer` may guide the search, but the scores that come back are the model's."""
     first = model.start(sentence.tokens, [[tag] for tag in sentence.tags] if sentence.tags else None)
+    guide = scorer or model.log_probs
+    if constraints:
+        guide = ConstraintMask(constraints, model.grammar.phrase_rules).applied_to(guide)
     return [
         (str(rebuild(sentence.tokens, derivation)), model.score(first, derivation) if scorer else score)
-        for score, derivation in search(first, scorer or model.log_probs, settings, nbest)
+        for score, derivation in search(first, guide, settings, nbest)
     ]
 
 

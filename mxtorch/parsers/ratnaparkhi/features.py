@@ -142,4 +142,4 @@ class Scorer(NamedTuple):
         logits = procedure.mask(state)
         for add in self.logits[procedure.name]:
             logits = add(procedure.arena.cells, state, logits)
-        return logits.log_softmax(1)
+        return procedure.constrain(state, logits.log_softmax(1))

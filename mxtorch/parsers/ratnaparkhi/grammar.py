@@ -14,6 +14,7 @@ import msgspec
 import torch
 from torch import Tensor, nn
 
+from mxtorch.core.constraints import PhraseRules
 from mxtorch.parsers.ratnaparkhi.oracle import NO, OTHER, YES, Derivation, join, label_of, longest_unary_chain, start
 from mxtorch.parsers.ratnaparkhi.state import KIND_BITS, LENGTH_BUCKETS
 from mxtorch.trees.heads import HeadRules
@@ -71,6 +72,10 @@ class Grammar(msgspec.Struct, frozen=True, dict=True):
     @cached_property
     def label_symbols(self) -> dict[str, int]:
         return {label: symbol for symbol, label in enumerate(self.labels, 1 + len(self.tags))}
+
+    @cached_property
+    def phrase_rules(self) -> PhraseRules:
+        return PhraseRules(frozenset(self.chunk_labels), frozenset(self.build_labels) - {ROOT}, self.unary_limit)
 
     @property
     def root(self) -> int:

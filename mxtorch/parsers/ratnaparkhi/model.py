@@ -12,12 +12,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mxtorch.core.constraints import PhraseRules, SentenceConstraints
 from mxtorch.core.flat import FlatParses
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options
 from mxtorch.features.lexicon import Lexicon, Sentences, Words, WordTable
 from mxtorch.maxent.layer import MaxentLayer, check_packed
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings, SearchSettings
+from mxtorch.parsers.ratnaparkhi.constraints import Goals
 from mxtorch.parsers.ratnaparkhi.context.network import Context
 from mxtorch.parsers.ratnaparkhi.features import LogitsFn, Predicates, Scorer, SparseLayer
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar, Tables
@@ -86,34 +88,41 @@ class RatnaparkhiParser(nn.Module):
     def tags(self) -> Collection[str]:
         return self.grammar.tag_symbols.keys()
 
-    def parse(self, sentences: Sentences, tags: GivenTags, options: Options) -> list[list[Analysis]]:
-        """The kernels release the GIL, so as many threads as torch may use each take parts of a large batch."""
+    @property
+    def releases_gil(self) -> bool:
+        """Whether the kernels take most of the time. A pretrained encoder takes more, and has threads of its own."""
+        return self._uses_kernels and not (self.context and self.context.encoder.pretrained)
 
-        def parse_part(places: list[int]) -> list[list[Analysis]]:
+    @property
+    def phrase_rules(self) -> PhraseRules:
+        return self.grammar.phrase_rules
+
+    def parse(
+        self, sentences: Sentences, tags: GivenTags, options: Options, constraints: SentenceConstraints | None = None
+    ) -> list[list[Analysis]]:
+        return self.parse_flat(sentences, tags, options, constraints).analyses()
+
+    def parse_flat(
+        self, sentences: Sentences, tags: GivenTags, options: Options, constraints: SentenceConstraints | None = None
+    ) -> FlatParses:
+        """`parse`, with no Python object for a tag or a bracket.
+
+        The kernels release the GIL, so as many threads as torch may use each take parts of a large batch.
+        """
+
+        def parse_part(places: list[int]) -> FlatParses:
             part = slice(places[0], places[-1] + 1)
-            return self.parse_flat(sentences[part], tags[part], options).analyses()
+            return self._parse_part(sentences[part], tags[part], options, constraints and constraints[part])
 
-        # A pretrained encoder takes nearly all the time, and has threads of its own.
-        divisible = self._uses_kernels and not (self.context and self.context.encoder.pretrained)
         threads = torch.get_num_threads()
-        if not (divisible and (self.context or threads > 1)):
-            return self.parse_flat(sentences, tags, options).analyses()
+        if not (self.releases_gil and (self.context or threads > 1)) or sum(map(len, sentences)) <= _PART:
+            return self._parse_part(sentences, tags, options, constraints)
         parts = list(fill(range(len(sentences)), _PART, lambda place: len(sentences[place])))
-        if min(threads, len(parts)) == 1:
-            return list(chain.from_iterable(map(parse_part, parts)))
+        if threads == 1:
+            return FlatParses.concatenate(list(map(parse_part, parts)))
         self._kernel_decoder()
         with ThreadPoolExecutor(threads) as pool:  # one that outlived the call would not survive a fork
-            return list(chain.from_iterable(pool.map(parse_part, parts)))
-
-    @torch.inference_mode()
-    def parse_flat(self, sentences: Sentences, tags: GivenTags, options: Options) -> FlatParses:
-        """`parse`, with no Python object for a tag or a bracket."""
-        table, settings = self._look_up(sentences, tags), self.search_settings(options)
-        if self._uses_kernels:
-            return self._kernel_decoder().parse(table, self.context, settings, options.nbest)
-        arena, words = Arena(self.device), table.to(self.device)
-        built = run_passes(arena, self.tables, words, self._torch_decoder(words, settings, options.nbest))
-        return read_parses(arena, self.grammar, built)
+            return FlatParses.concatenate(list(pool.map(parse_part, parts)))
 
     @torch.inference_mode()
     def tag_distributions(self, sentences: Sentences, options: Options) -> list[Tensor]:
@@ -194,6 +203,19 @@ class RatnaparkhiParser(nn.Module):
     @property
     def _uses_kernels(self) -> bool:
         return self.compiled and self.device.type == "cpu"
+
+    @torch.inference_mode()
+    def _parse_part(
+        self, sentences: Sentences, tags: GivenTags, options: Options, constraints: SentenceConstraints | None
+    ) -> FlatParses:
+        table, settings, goals = self._look_up(sentences, tags), self.search_settings(options), None
+        if constraints and any(constraints):
+            goals = Goals.of(constraints, list(map(len, sentences)), self.grammar).to(self.device)
+        if self._uses_kernels:
+            return self._kernel_decoder().parse(table, self.context, settings, options.nbest, goals)
+        arena, words = Arena(self.device), table.to(self.device)
+        built = run_passes(arena, self.tables, words, self._torch_decoder(words, settings, options.nbest), goals)
+        return read_parses(arena, self.grammar, built)
 
     def _kernel_decoder(self) -> KernelDecoder:
         decoder = self._kernels = self._kernels or KernelDecoder(self.settings, self.grammar, self.tables, self._pack)

@@ -11,10 +11,10 @@ from torch import Tensor
 
 from mxtorch.core.flat import FlatParses
 from mxtorch.features.lexicon import Integers, Token, Words
+from mxtorch.parsers.ratnaparkhi.constraints import ConstrainedProcedure, Goals
 from mxtorch.parsers.ratnaparkhi.grammar import Grammar, Tables
 from mxtorch.parsers.ratnaparkhi.search import Beam, Derivations
 from mxtorch.parsers.ratnaparkhi.state import KIND_BITS, PRODUCTION_BASE, Arena, Leaf, Node
-from mxtorch.parsers.ratnaparkhi.templates import STATES
 from mxtorch.parsers.ratnaparkhi.transitions import Procedure, flat_tree, head_priority
 from mxtorch.runtime.ragged import Ragged
 
@@ -22,16 +22,17 @@ Decoder = Callable[[Sequence[Procedure], Beam], Derivations]
 """Takes the hypotheses at the start of a pass to its end, by applying these procedures in turn."""
 
 
-def run_passes(arena: Arena, tables: Tables, words: Words, decode: Decoder) -> Derivations:
+def run_passes(arena: Arena, tables: Tables, words: Words, decode: Decoder, goals: Goals | None = None) -> Derivations:
     """The derivations of the third pass. Those of each pass are the hypotheses with which the next one starts."""
+    chunk, build, check = (
+        ConstrainedProcedure(name, arena, tables, masks, goals) if goals else Procedure(name, arena, tables, masks)
+        for name, masks in (("chunk", tables.chunk_mask), ("build", tables.build_mask), ("check", tables.check_mask))
+    )
     tagged = run_tagger(arena, tables, words, decode)
     leaves = attach_tags(arena, tables, tagged)
-    chunked = decode(
-        [Procedure("chunk", arena, tables, tables.chunk_mask)], _start("chunk", tagged.sentence, tagged.score, leaves)
-    )
+    chunked = decode([chunk], _start(chunk, tagged.sentence, tagged.score, leaves))
     forests = detect_chunks(arena, tables, chunked)
-    third = [Procedure("build", arena, tables, tables.build_mask), Procedure("check", arena, tables, tables.check_mask)]
-    return decode(third, _start("build", chunked.sentence, chunked.score, forests))
+    return decode([build, check], _start(build, chunked.sentence, chunked.score, forests))
 
 
 def run_tagger(arena: Arena, tables: Tables, words: Words, decode: Decoder) -> Derivations:
@@ -41,12 +42,12 @@ def run_tagger(arena: Arena, tables: Tables, words: Words, decode: Decoder) -> D
     tokens = arena.append(words.tokens._replace(initial=(before == 0).int(), prev=before, next=after))
     sentence = torch.arange(len(words.lengths), device=tokens.device)
     score = torch.zeros_like(sentence, dtype=torch.float32)
-    start = _start("tag", sentence, score, tokens[sentences.starts])
-    return decode([Procedure("tag", arena, tables, words.choices)], start)
+    tag = Procedure("tag", arena, tables, words.choices)
+    return decode([tag], _start(tag, sentence, score, tokens[sentences.starts]))
 
 
-def _start(procedure: str, sentence: Tensor, score: Tensor, focus: Tensor) -> Beam:
-    state = focus.new_zeros(len(STATES[procedure]), len(focus))
+def _start(procedure: Procedure, sentence: Tensor, score: Tensor, focus: Tensor) -> Beam:
+    state = focus.new_zeros(procedure.parts, len(focus))
     state[0] = focus
     return Beam(sentence, score, state, torch.zeros_like(sentence))
 
@@ -115,9 +116,16 @@ def detect_chunks(arena: Arena, tables: Tables, chunked: Derivations) -> Tensor:
         production=_productions(tag, trees),
         holds=_kinds_held(tables.kind[tag], trees),
         following=link(arena.next_addresses(Node, len(chunk)), forests)[1],
-        phrase_follows=forests.count_after(chunk != 0) > 0,
+        ahead=_words_ahead(chunk != 0, trees, forests),
     )
     return arena.append(nodes)[forests.starts]
+
+
+def _words_ahead(is_phrase: Tensor, trees: Ragged, forests: Ragged) -> Tensor:
+    """For each tree, the words after it up to the end of the next phrase of its forest, or 0."""
+    ends = (trees.starts + trees.lengths).int()
+    phrase_ends = torch.cat([ends[is_phrase], ends.new_zeros(1)])
+    return (phrase_ends[is_phrase.cumsum(0)] - ends) * (forests.count_after(is_phrase) > 0)
 
 
 def _head_positions(priority: Tensor, trees: Ragged) -> Tensor:

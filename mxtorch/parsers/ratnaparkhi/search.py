@@ -70,7 +70,7 @@ def search(
     backpointers, completed = Backpointers(), Completed(beam, nbest)
     for length, procedure in enumerate(cycle(procedures), 1):
         log_probs = scorer(procedure, beam.state)
-        candidates = select(beam, log_probs, completed.threshold, settings)
+        candidates = select(beam, log_probs, completed.threshold, settings, procedure.is_constrained)
         beam = advance(beam, candidates, procedure, backpointers)
         beam = completed.retire(beam, length)
         if not len(beam.sentence):
@@ -78,7 +78,9 @@ def search(
     return completed.derivations(backpointers)
 
 
-def select(beam: Beam, log_probs: Tensor, threshold: Tensor, settings: SearchSettings) -> Candidates:
+def select(
+    beam: Beam, log_probs: Tensor, threshold: Tensor, settings: SearchSettings, is_constrained: bool
+) -> Candidates:
     """The K best ways to advance each sentence, given the `log_probs` [H, A] of each hypothesis's actions.
 
     Nothing that scores under a sentence's `threshold` [S] is kept. Ties go to the earlier parent and action.
@@ -89,8 +91,8 @@ def select(beam: Beam, log_probs: Tensor, threshold: Tensor, settings: SearchSet
     if gap is not None:
         threshold = threshold.scatter_reduce(0, beam.sentence, scores.amax(1) - gap, "amax")
     threshold = threshold.index_select(0, beam.sentence)
-    if settings.mass < 1:
-        # An action that Q keeps has at least an even share of the mass that Q leaves over.
+    if settings.mass < 1 and not is_constrained:
+        # An action that Q keeps has at least an even share of the mass that Q leaves over, if none has been taken away.
         threshold = threshold.maximum(beam.score + (math.log((1 - settings.mass) / actions) - 1))
     parent, action = torch.where(scores >= threshold[:, None])  # [C]
     if settings.mass < 1:

@@ -67,6 +67,7 @@ class Node(NamedTuple):
     holds: Tensor  # the kinds among its children
     next: Tensor  # the first tree of the forest to its right
     startable: Tensor  # whether Start X on this tree leaves a way to finish the parse
+    ahead: Tensor  # for a word: how many more there are up to the end of the next chunk, or 0 if none follows
 
     # The rest is zero in the trees that the second pass makes, but for `phrase`.
     phrase: Tensor  # 0 for a word, and for an open constituent of words alone
@@ -126,11 +127,11 @@ LINKS: dict[type[Record], dict[str, type[Record]]] = {
 BY_KIND = {"kind", "holds", "passed", "remaining"}
 """Fields that a path may narrow to one kind, as in `open.holds.comma`."""
 
-PRIVATE = {"place", "choices", "position", "words", "startable", "phrase", "priority", "unary", "verdicts"}
+PRIVATE = {"place", "choices", "position", "words", "startable", "ahead", "phrase", "priority", "unary", "verdicts"}
 """Fields that run the search, and are no atoms."""
 
 
-RecordT = TypeVar("RecordT", Token, Leaf, Node)
+RecordT = TypeVar("RecordT", bound=NamedTuple)
 
 FIRST_ADDRESS = max(len(record._fields) for record in LINKS)
 """The cells below it are the record of zeros."""
@@ -147,7 +148,7 @@ class Arena:
         self.cells[:FIRST_ADDRESS] = 0
         self.size = FIRST_ADDRESS
         offsets = torch.arange(FIRST_ADDRESS, dtype=torch.int32, device=device)[:, None]
-        self._offsets = {record: offsets[: len(record._fields)] for record in LINKS}
+        self._offsets: dict[type, Tensor] = {record: offsets[: len(record._fields)] for record in LINKS}
 
     def next_addresses(self, record: type[RecordT], count: int) -> Tensor:
         """[count]: where the next call of `append` will put its records, so that they can link to each other."""
@@ -168,7 +169,7 @@ class Arena:
     def read(self, record: type[RecordT], addresses: Tensor) -> RecordT:
         """All fields of the records at `addresses`."""
         places = addresses + self._offsets[record]  # [fields, H]
-        return record(*self.cells.index_select(0, places.view(-1)).view(places.shape).unbind())
+        return record._make(self.cells.index_select(0, places.view(-1)).view(places.shape).unbind())
 
     def field(self, record: type[RecordT], name: str, addresses: Tensor) -> Tensor:
         """One field of the records at `addresses`."""

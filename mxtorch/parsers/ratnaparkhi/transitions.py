@@ -77,13 +77,13 @@ def flat_tree(
     production: Tensor,
     holds: Tensor,
     following: Tensor,
-    phrase_follows: Tensor,
+    ahead: Tensor,
 ) -> Node:
     """A tree of the forest that the second pass leaves: a phrase with the label `chunk`, or a word if that is 0."""
     is_phrase, zero = chunk != 0, chunk * 0
     label, phrase = torch.where(is_phrase, chunk, arena.field(Leaf, "tag", first)), is_phrase.int()
     # A constituent that starts on a word must take in a phrase before it can close.
-    startable = (is_phrase & ((following != 0) | (tables.unary_limit > 0))) | phrase_follows
+    startable = (is_phrase & ((following != 0) | (tables.unary_limit > 0))) | (ahead != 0)
     return Node(
         label=label,
         head=head,
@@ -97,6 +97,7 @@ def flat_tree(
         holds=holds * phrase,
         next=following,
         startable=startable.int(),
+        ahead=ahead,
         phrase=phrase,
         action=zero,
         child=zero,
@@ -142,6 +143,7 @@ def after_build(arena: Arena, tables: Tables, state: BuildState, action: Tensor)
         holds=old.holds | tree.kind,
         next=tree.next,
         startable=(more | (unary < tables.unary_limit)).int(),
+        ahead=tree.ahead,
         phrase=phrase,
         action=action + 1,
         child=state.tree,
@@ -180,7 +182,7 @@ def head_priority(tables: Tables, parent: Tensor, child: Tensor) -> Tensor:
 
 
 class Rules(NamedTuple):
-    state: Callable[..., Any]
+    state: Any  # the named tuple
     situation: Callable[[Arena, Any], Tensor]
     after: Callable[[Arena, Tables, Any, Tensor], tuple[Tensor, ...]]
 
@@ -194,15 +196,22 @@ RULES = {
 
 
 class Procedure:
-    """One procedure, on states that are tensors [fields, H]."""
+    """One procedure, on states that are tensors [parts, H]."""
+
+    is_constrained = False
 
     def __init__(self, name: str, arena: Arena, tables: Tables, masks: Tensor) -> None:
         self.name, self.arena, self.tables, self.masks = name, arena, tables, masks
         self._rules = RULES[name]
+        self.parts = len(self._rules.state._fields)
 
     def mask(self, state: Tensor) -> Tensor:
         """[H, A]: 0 for a legal action, and minus infinity for any other."""
         return self.masks.index_select(0, self._rules.situation(self.arena, self._rules.state(*state)))
+
+    def constrain(self, state: Tensor, log_probs: Tensor) -> Tensor:
+        """`log_probs` [H, A], with minus infinity for the actions that constraints forbid. Here there are none."""
+        return log_probs
 
     def apply(self, state: Tensor, action: Tensor) -> Tensor:
         """The state after each hypothesis has taken its `action` [H]."""

@@ -12,6 +12,7 @@ import msgspec
 import torch
 from torch import Tensor
 
+from mxtorch.core.constraints import PhraseRules, SentenceConstraints, constrainable
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options, System
 from mxtorch.features.lexicon import Lexicon, Sentences
@@ -53,14 +54,25 @@ class Reranker:
     def tags(self) -> Collection[str]:
         return self.base.tags
 
+    @property
+    def phrase_rules(self) -> PhraseRules | None:
+        return getattr(self.base, "phrase_rules", None)
+
     def batch_words(self, options: Options) -> int:
         return self.base.batch_words(self._base_options(options))
 
     def parse(
-        self, sentences: Sentences, tags: Sequence[Sequence[str] | None], options: Options
+        self,
+        sentences: Sentences,
+        tags: Sequence[Sequence[str] | None],
+        options: Options,
+        constraints: SentenceConstraints | None = None,
     ) -> list[list[Analysis]]:
         """The preset alone says how long the lists are, so `nbest` cannot change which parse is first."""
-        found = self.base.parse(sentences, tags, self._base_options(options))
+        if constraints:
+            found = constrainable(self.base).parse(sentences, tags, self._base_options(options), constraints)
+        else:
+            found = self.base.parse(sentences, tags, self._base_options(options))
         return [analyses[: options.nbest] for analyses in self.rerank(sentences, found)]
 
     @torch.inference_mode()

@@ -137,7 +137,7 @@ def test_both_give_flat_arrays_with_offsets(rich, monkeypatch):
         assert (flat.parse_offsets.tolist(), flat.tag_offsets.tolist()) == ([0, 2, 4], [0, 2, 4, 5, 6])
         assert [flat.symbols[tag] for tag in flat.tags] == ["DT", "NN"] * 2 + ["PRP"] * 2
         assert flat.bracket_offsets[-1] == len(flat.labels) == len(flat.starts) == len(flat.ends) > 0
-        assert {each.dtype.name for each in flat[1:]} == {"int32", "float32"}
+        assert {each.dtype.name for each in flat[1:] if each is not None} == {"int32", "float32"}
 
 
 def test_a_layer_with_no_features_adds_nothing(train_trees):

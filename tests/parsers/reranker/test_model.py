@@ -1,5 +1,6 @@
 """A reranker over the real parser, as its users meet it."""
 
+import dataclasses
 import json
 import math
 import pickle
@@ -11,7 +12,9 @@ import torch
 import mxtorch
 from mxtorch import MxtorchError
 from mxtorch.api import open_system
+from mxtorch.core.constraints import check_constraints, constrainable
 from mxtorch.core.parser import Parser
+from mxtorch.core.system import Options
 from mxtorch.parsers import SYSTEMS
 from mxtorch.reranker import main
 from mxtorch.runtime.storage import read_folder, write_folder
@@ -47,6 +50,18 @@ def sentences(dev_trees):
 
 def lists(parses):
     return [[str(each) for each in parse.nbest] for parse in parses]
+
+
+def test_it_reranks_the_lists_that_obey_constraints(reranker):
+    system, words = reranker._system, ["The", "dog", "saw", "the", "cat", "."]
+    found = system.parse([words], [None], Options(nbest=8), [check_constraints([("VP", 1, 4)], 6, system)])[0]
+    assert len(found) > 1
+    assert all(("VP", 1, 4) in each.brackets for each in found)
+
+
+def test_it_refuses_constraints_if_its_base_does(reranker):
+    with pytest.raises(MxtorchError, match="cannot honour constraints"):
+        constrainable(dataclasses.replace(reranker._system, base=object()))
 
 
 def test_it_reorders_the_lists_of_its_base_and_normalises_them(reranker, folder, sentences):

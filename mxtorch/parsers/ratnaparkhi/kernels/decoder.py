@@ -17,6 +17,7 @@ from mxtorch.errors import MxtorchError
 from mxtorch.features.lexicon import Token, Words, WordTable
 from mxtorch.neural.fixed_point import FixedPointLinear, WeightsCache
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings, SearchSettings
+from mxtorch.parsers.ratnaparkhi.constraints import Goals
 from mxtorch.parsers.ratnaparkhi.context.network import Context
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar, Tables
 from mxtorch.parsers.ratnaparkhi.kernels import layout
@@ -88,7 +89,13 @@ class KernelDecoder:
         return projected.reshape(len(projected), -1, round_up(context.settings.hidden, LANES))
 
     def parse(
-        self, words: WordTable, context: Context | None, search: SearchSettings, nbest: int, tags_only: bool = False
+        self,
+        words: WordTable,
+        context: Context | None,
+        search: SearchSettings,
+        nbest: int,
+        goals: Goals | None = None,
+        tags_only: bool = False,
     ) -> FlatParses:
         """With `tags_only` it stops after the first pass, and gives tag sequences with no brackets."""
         # In training the predicates are scored before there is a network.
@@ -126,6 +133,8 @@ class KernelDecoder:
                 lengths=lengths,
                 words=words.rows,
                 tokens=np.ascontiguousarray(words.fields.T),
+                is_constrained=goals is not None,
+                goals=layout.goals_of(goals) if goals else None,
                 arena=_arena(int(lengths.max()), min(search.beam, _MAX_GUESS) * scale),
                 beam=_hypotheses(search.beam),
                 parents=_hypotheses(search.beam),

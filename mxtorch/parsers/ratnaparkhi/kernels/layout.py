@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mxtorch.parsers.ratnaparkhi import grammar
+from mxtorch.parsers.ratnaparkhi import constraints, grammar
 from mxtorch.parsers.ratnaparkhi.context.network import Head
 from mxtorch.parsers.ratnaparkhi.features import Atoms
 from mxtorch.parsers.ratnaparkhi.kernels.structs import (
@@ -16,6 +16,7 @@ from mxtorch.parsers.ratnaparkhi.kernels.structs import (
     LANES,
     PAIRS,
     SLOTS,
+    Goals,
     Network,
     PackedWeights,
     Paths,
@@ -36,6 +37,10 @@ _LEFTWARD = {"outer", "left"}  # the links that lead out of the open constituent
 def tables_of(tables: grammar.Tables) -> Tables:
     values = {name: getattr(tables, name) for name in Tables.fields}
     return Tables(**{name: each.numpy() if isinstance(each, Tensor) else each for name, each in values.items()})
+
+
+def goals_of(goals: constraints.Goals) -> Goals:
+    return Goals(**{name: column.numpy() for name, column in goals._asdict().items()})
 
 
 def masks_of(masks: Array) -> Array:

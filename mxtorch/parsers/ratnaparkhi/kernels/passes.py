@@ -130,7 +130,7 @@ def _count(counts: int, kind: int) -> int:
 @compilable
 def _detect_chunks(arena: Arena, tables: Tables, step: int) -> int:
     """Store the forest of a sequence of chunk tags, and give the address of its first tree."""
-    following, phrase_follows = 0, False
+    following = ahead = 0
     while step:
         chunk, last = tables.chunk_label[arena.field(Step, "action", step)], arena.field(Step, "focus", step)
         head = first = words = production = holds = best = 0
@@ -144,9 +144,9 @@ def _detect_chunks(arena: Arena, tables: Tables, step: int) -> int:
             words, production, holds = words + 1, production + tag * power, holds | tables.kind[tag]
             power *= PRODUCTION_BASE
         tree = transitions.flat_tree(
-            arena, tables, chunk, head, first, last, words, production, holds, following, phrase_follows
+            arena, tables, chunk, head, first, last, words, production, holds, following, ahead
         )
-        following, phrase_follows = arena.append(tree), phrase_follows or chunk != 0
+        following, ahead = arena.append(tree), words if chunk else ahead + (ahead != 0)
     return following
 
 

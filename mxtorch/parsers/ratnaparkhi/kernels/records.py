@@ -1,4 +1,4 @@
-"""What `transitions.py` does with tensors and with the arena, defined again for single integers.
+"""What `transitions.py` and `constraints.py` do with tensors and with the arena, defined again for single integers.
 
 With these, a kernel calls the very functions that define the four procedures for torch, on one hypothesis at a time.
 """
@@ -24,8 +24,9 @@ def _maximum(*kinds: Any) -> Any:
     return types.int64, lambda _, builder, one, other: builder.select(builder.icmp_signed(">", one, other), one, other)
 
 
+@builtin(torch.minimum, types.Integer, types.Integer)
 @builtin(torch.clamp_max, types.Integer, types.Integer)
-def _clamp_max(*kinds: Any) -> Any:
+def _minimum(*kinds: Any) -> Any:
     return types.int64, lambda _, builder, one, other: builder.select(builder.icmp_signed("<", one, other), one, other)
 
 

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mxtorch.parsers.ratnaparkhi import transitions
+from mxtorch.parsers.ratnaparkhi import constraints, transitions
+from mxtorch.parsers.ratnaparkhi.constraints import Bound, Progress
 from mxtorch.parsers.ratnaparkhi.kernels.records import read, write
 from mxtorch.parsers.ratnaparkhi.kernels.scoring import highest_of, score
 from mxtorch.parsers.ratnaparkhi.kernels.structs import (
     BUILD,
+    CHECK,
     CHUNK,
     LANES,
     STATE_SIZE,
@@ -35,7 +37,8 @@ class Step(NamedTuple):
 
 
 _LOWEST = np.finfo(np.float32).min
-_CELLS_A_STEP = len(Step._fields) + len(Node._fields)
+_CELLS_A_STEP = len(Step._fields) + len(Node._fields) + len(Bound._fields)
+_PROGRESS = STATE_SIZE - len(Progress._fields)  # its place in a state
 
 
 @compilable
@@ -70,6 +73,8 @@ def _select(batch: Batch, procedure: Procedure, parent: int) -> None:
             break
         action = _first_equal(log_probs, log_prob)
         log_probs[action] = -np.inf
+        if batch.is_constrained and not _allows(batch, procedure, batch.beam.states + parent * STATE_SIZE, action):
+            continue
         _insert(candidates, before + log_prob, parent, action)
         candidates.threshold = max(candidates.threshold, before + log_prob - batch.gap)
         if batch.mass < 1:
@@ -89,6 +94,8 @@ def _advance_and_retire(batch: Batch, procedure: Procedure) -> None:
         before, after = parents.states + parent * STATE_SIZE, beam.states + beam.size * STATE_SIZE
         step = arena.append(Step(parents.steps[parent], before[0], action))
         _apply(batch, procedure, before, action, after)
+        if batch.is_constrained:
+            _make_progress(batch, procedure, before, action, after + _PROGRESS)
         if after[0]:
             beam.scores[beam.size], beam.steps[beam.size] = total, step
             beam.size += 1
@@ -120,6 +127,29 @@ def _apply(batch: Batch, procedure: Procedure, before: Int32s, action: int, afte
         write(after, transitions.after_build(arena, tables, read(BuildState, before), action))
     else:
         write(after, transitions.after_check(arena, tables, read(CheckState, before), action))
+
+
+@compilable
+def _allows(batch: Batch, procedure: Procedure, state: Int32s, action: int) -> bool:
+    arena, tables, goals, progress = batch.arena, batch.tables, batch.goals, read(Progress, state + _PROGRESS)
+    if procedure.number == CHUNK:
+        return constraints.may_chunk(arena, tables, goals, read(ChunkState, state), progress, action)
+    if procedure.number == BUILD:
+        return constraints.may_build(arena, tables, goals, read(BuildState, state), progress, action)
+    if procedure.number == CHECK:
+        return constraints.may_check(arena, tables, goals, read(CheckState, state), progress, action)
+    return True
+
+
+@compilable
+def _make_progress(batch: Batch, procedure: Procedure, state: Int32s, action: int, after: Int32s) -> None:
+    arena, tables, goals, progress = batch.arena, batch.tables, batch.goals, read(Progress, state + _PROGRESS)
+    if procedure.number == CHUNK:
+        write(after, constraints.chunk_progress(arena, tables, goals, read(ChunkState, state), progress, action))
+    elif procedure.number == BUILD:
+        write(after, constraints.build_progress(arena, tables, goals, read(BuildState, state), progress, action))
+    elif procedure.number == CHECK:
+        write(after, constraints.check_progress(arena, tables, goals, read(CheckState, state), progress, action))
 
 
 @compilable

@@ -8,7 +8,7 @@ LANES = 32
 TAG, CHUNK, BUILD, CHECK = range(4)
 
 STATE_SIZE = 8
-"""Room for the fields of any state."""
+"""Room for the fields of any state, and at the end for those of a `constraints.Progress`."""
 
 SLOTS = 8
 """The predicates in a bucket of the hash table. Their checks, and then their entries, fill one cache line."""
@@ -114,6 +114,21 @@ class Tables(Struct):
     length: Int32s
 
 
+class Goals(Struct):
+    """A `constraints.Goals`."""
+
+    inner_start: Int32s
+    inner_end: Int32s
+    join_end: Int32s
+    goal: Int32s
+    start: Int32s
+    end: Int32s
+    early_end: Int32s
+    flat: Int32s
+    after: Int32s
+    lacking: Int32s
+
+
 class Arena(Struct):
     """A `state.Arena` for one sentence. It cannot grow: a kernel that finds it full gives up."""
 
@@ -203,6 +218,8 @@ class Batch(Struct):
     lengths: Int32s  # [S]
     words: Int32s  # [N] rows of `tokens`
     tokens: Int32s  # [distinct words, fields of a Token]
+    is_constrained: int
+    goals: Goals
 
     arena: Arena
     beam: Hypotheses
