@@ -26,7 +26,7 @@ def test_operations_and_waits_a_step_do_not_grow_with_the_batch(census, model, d
 
 def with_room_for(words, monkeypatch):
     """Makes the device run out of memory on a larger batch, and gives the list of the sizes tried."""
-    parse, sizes = RatnaparkhiParser.parse, []
+    parse, sizes = RatnaparkhiParser.parse_flat, []
 
     def limited(system, sentences, *rest):
         sizes.append(sum(map(len, sentences)))
@@ -34,7 +34,7 @@ def with_room_for(words, monkeypatch):
             raise torch.OutOfMemoryError
         return parse(system, sentences, *rest)
 
-    monkeypatch.setattr(RatnaparkhiParser, "parse", limited)
+    monkeypatch.setattr(RatnaparkhiParser, "parse_flat", limited)
     return sizes
 
 
