@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mxtorch.errors import MxtorchError
 from mxtorch.runtime.storage import read_folder
+from mxtorch.trees.drawing.characters import visible
 
 
 def read_features(folder: Path) -> list[str]:
@@ -25,9 +26,8 @@ def main(arguments: list[str] | None = None) -> int:
     except (MxtorchError, OSError) as error:
         print(f"{parser.prog}: {error}", file=sys.stderr)
         return 2
-    text = "".join(f"{feature}\n" for feature in features)
     # The words come from a treebank, and must neither steer the terminal nor fail in its encoding.
-    text = "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)
+    text = "".join(f"{visible(str(feature))}\n" for feature in features)
     encoding = sys.stdout.encoding or "utf-8"
     sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0

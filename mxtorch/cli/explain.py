@@ -9,6 +9,7 @@ import json
 from mxtorch.cli.options import add_compute_options, use_threads
 from mxtorch.errors import MxtorchError
 from mxtorch.treebanks.reader import parse_tree
+from mxtorch.trees.drawing.characters import visible
 from mxtorch.trees.tree import ROOT, Tree
 
 MAX_TOKENS = 500
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     top = _TOP if args.top is None else args.top
     for line in gold_lines(parse, gold, top) if gold else derivation_lines(parse, top):
-        print("".join(each if each.isprintable() else ascii(each)[1:-1] for each in line))
+        print(visible(line))
     return 0
 
 
