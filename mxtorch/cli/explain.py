@@ -1,6 +1,7 @@
 """Show each action of a sentence's derivation: its probability, the runner-up, and the predicates that weighed most.
 
 A weight above zero favours the action over the runner-up, and a step's weights sum to the log-odds between the two.
+If the model has an encoder, its weight comes first, whatever its size.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Replays a derivation, and splits the log-odds of each action against its runner-up among the predicates.
+"""Replays a derivation, and splits each action's log-odds against its runner-up among the predicates and the encoder.
 
 `explain` gives the steps. `derivation_lines` and `gold_lines` write them as text, and `record` as JSON.
 """
@@ -12,6 +12,8 @@ from mxtorch.parsers.ratnaparkhi.oracle import derive
 from mxtorch.parsers.reference.model import ReferenceModel
 from mxtorch.parsers.reference.states import BuildState, ChunkState, State, TagState
 from mxtorch.trees.tree import Tree
+
+_ENCODER = "the encoder, which reads the whole sentence"
 
 
 class Contribution(NamedTuple):
@@ -35,6 +37,14 @@ class Step(NamedTuple):
     def is_possible(self) -> bool:
         return self.log_prob > -math.inf
 
+    @property
+    def predicates(self) -> list[Contribution]:
+        return [each for each in self.contributions if each.description != _ENCODER]
+
+    @property
+    def encoder_weight(self) -> float:
+        return math.fsum(each.weight for each in self.contributions if each.description == _ENCODER)
+
 
 class Explanation(NamedTuple):
     tree: Tree
@@ -43,6 +53,13 @@ class Explanation(NamedTuple):
     @property
     def log_prob(self) -> float:
         return sum(step.log_prob for step in self.steps)
+
+    @property
+    def encoder_share(self) -> float:
+        """From 0 to 1: how far the encoder moves the steps' log-odds, either way, against the sum of the predicates."""
+        encoder = sum(abs(step.encoder_weight) for step in self.steps)
+        predicates = sum(abs(sum(each.weight for each in step.predicates)) for step in self.steps)
+        return encoder and encoder / (encoder + predicates)
 
 
 def explain(model: ReferenceModel, tree: Tree, rival: Explanation | None = None) -> Explanation:
@@ -66,7 +83,7 @@ def contributions(model: ReferenceModel, state: State, action: str, runner_up: s
     ]
     dense = model.encoder_logits(state)
     if weight := dense[mine] - dense[theirs]:
-        found.append(Contribution("the encoder, which reads the whole sentence", weight))
+        found.append(Contribution(_ENCODER, weight))
     return sorted(found, key=lambda each: -abs(each.weight))
 
 
@@ -107,8 +124,11 @@ _MAX_WORDS = 6  # of a tree, in the line of a step
 
 
 def derivation_lines(parse: Explanation, top: int) -> Iterator[str]:
-    """Every step, with its `top` heaviest contributions."""
-    yield from (str(parse.tree), f"log-probability {parse.log_prob:.2f}", "")
+    """Every step, with the encoder's weight and its `top` heaviest predicates."""
+    yield from (str(parse.tree), f"log-probability {parse.log_prob:.2f}")
+    if share := parse.encoder_share:
+        yield f"The encoder has {share:.0%} of the weight, and the predicates have the rest."
+    yield ""
     tokens = parse.tree.tokens
     for step in parse.steps:
         yield from _step_lines(step, tokens, top)
@@ -153,9 +173,11 @@ def _step_lines(step: Step, tokens: Sequence[str], top: int) -> Iterator[str]:
     text = " ".join(words if len(words) <= _MAX_WORDS else [*words[:3], "…", *words[-2:]])
     focus = f"[{step.label} {text}]" if step.label else text
     yield f"{step.number:3} {step.procedure.upper():5} {focus} → {step.action} {_odds(step)}"
-    for description, weight in step.contributions[:top]:
+    if top and step.encoder_weight:
+        yield f"{step.encoder_weight:+15.2f}  {_ENCODER}"
+    for description, weight in step.predicates[:top]:
         yield f"{weight:+15.2f}  {description}"
-    if top and (rest := step.contributions[top:]):
+    if top and (rest := step.predicates[top:]):
         yield f"{sum(each.weight for each in rest):+15.2f}  {len(rest)} more"
 
 
@@ -174,6 +196,7 @@ def _derivation_record(explanation: Explanation, top: int | None) -> dict[str, A
     return {
         "tree": str(explanation.tree),
         "log_prob": log_prob if math.isfinite(log_prob) else None,
+        "encoder_share": explanation.encoder_share,
         "steps": [_step_record(step, top) for step in explanation.steps],
     }
 
@@ -184,5 +207,6 @@ def _step_record(step: Step, top: int | None) -> dict[str, Any]:
         **{name: getattr(step, name) for name in ("number", "procedure", "label", "start", "end", "action")},
         "probability": math.exp(step.log_prob),
         "runner_up": runner_up if step.runner_up else None,
+        "encoder_weight": step.encoder_weight,
         "contributions": [each._asdict() for each in step.contributions[:top]],
     }

@@ -41,6 +41,28 @@ def test_the_lines_show_every_step_and_the_top_predicates(explain):
     assert all(step["contributions"][0]["description"] in out for step in steps if step["contributions"])
 
 
+def test_the_default_model_shows_its_encoders_share_beside_the_predicates(cli):
+    text = "I saw the man with the telescope."
+    found, lines = json.loads(cli("explain", "--json", text)[1]), cli("explain", "--top", 1, text)[1].splitlines()
+    steps, parse = [step for step in found["steps"] if step["runner_up"]], api.load(device="cpu").parse(text)
+    assert found["tree"] == str(parse)
+    assert found["log_prob"] == pytest.approx(parse.log_prob, abs=1e-3)
+    odds = [math.log(step["probability"] / step["runner_up"]["probability"]) for step in steps]
+    assert [sum(each["weight"] for each in step["contributions"]) for step in steps] == pytest.approx(odds, abs=1e-6)
+
+    weights = [step["encoder_weight"] for step in steps]
+    encoder, predicates = sum(map(abs, weights)), sum(abs(a - b) for a, b in zip(odds, weights, strict=True))
+    assert 0 < found["encoder_share"] == pytest.approx(encoder / (encoder + predicates))
+    assert lines[2].startswith(f"The encoder has {found['encoder_share']:.0%} ")
+    assert [line.split()[0] for line in lines if "  the encoder" in line] == [f"{each:+.2f}" for each in weights]
+    assert sum(" = " in line for line in lines) > len(steps) / 2
+
+
+def test_a_model_without_an_encoder_gives_it_no_share(explain):
+    assert explain("--json", "The dog barked.")["encoder_share"] == 0
+    assert "encoder" not in explain("The dog barked.")
+
+
 def test_gold_shows_where_the_parse_leaves_it(explain, parser, dev_trees):
     errors = set()
     for tree in dev_trees[:8]:
@@ -79,8 +101,8 @@ def test_a_gold_tree_that_the_model_cannot_make(explain, tree, cause, steps):
 
 
 def test_control_characters_do_not_reach_the_terminal(explain):
-    out = explain("a\x1bb", "猫")
-    assert ("\x1b" in out, "猫" in out) == (False, True)
+    out = explain("a\x1bb", "猫", "👩\u200d💻")
+    assert ("\x1b" in out, "猫" in out, "👩\u200d💻" in out) == (False, True, True)
 
 
 @pytest.mark.parametrize(
