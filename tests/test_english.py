@@ -1,15 +1,19 @@
-"""The bundled models: their label set, their credits, their size, and tokens in the older Penn style."""
+"""The bundled models: their label set, their credits, their size, and tokens in the older Penn style.
+
+They may be trained again, so a test asks only for a floor, or for a tree that any good parser gives.
+"""
 
 import json
 from pathlib import Path
+from statistics import mean
 
 import pytest
 
 import mxtorch
 
 MODELS = Path(mxtorch.__file__).with_name("models")
-MEGABYTES = {"english": 25, "english-context": 15}
-LEAST_F1 = {"english": {"masc": 82.2, "gum": 79.5}, "english-context": {"masc": 85.1, "gum": 82.5}}
+MEGABYTES = {"english": 25, "english-sparse": 25}
+LEAST_F1 = {"english": {"masc": 85.1, "gum": 82.5}, "english-sparse": {"masc": 82.2, "gum": 79.5}}
 
 # Written out apart from the recipe's sets, so that a change there cannot pass unseen.
 LABELS = """ADJP ADVP CONJP FRAG INTJ LST NAC NML NP NX PP PRN PRT QP RRC S SBAR SBARQ SINV SQ UCP VP WHADJP WHADVP WHNP
@@ -52,7 +56,19 @@ def test_it_is_small_enough(name):
 
 
 def test_it_is_calibrated(english):
+    texts = ["The children found a box.", "Of buffalo the and slowly ran ran which police fish if."]
+    easy, hard = english.parse_many(texts, confidence=True)
     assert english.calibrated
+    assert hard.expected_f1 < 0.8 < 0.9 < easy.expected_f1
+    assert mean(span.confidence for span in easy.spans) == pytest.approx(easy.expected_f1, abs=0.02)
+
+
+def test_only_the_sparse_model_has_no_encoder(name, description):
+    assert (description["config"].get("context") is None) == (name == "english-sparse")
+
+
+def test_it_has_the_released_searches(description):
+    assert {"fast", "default", "paper"} <= description["config"]["search"].keys()
 
 
 def test_a_plain_sentence(english):

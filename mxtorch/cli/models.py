@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from mxtorch.models import DESCRIPTIONS, bundled_models
+from mxtorch.models import ALIASES, DESCRIPTIONS, bundled_models
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,11 +13,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     rows = [("Name", "Size", "Needs", "Description")]
-    rows += [(name, _size(path), _needs(path), DESCRIPTIONS.get(name, "")) for name, path in bundled_models().items()]
+    rows += [_row(name, folder) for name, folder in bundled_models().items()]
     names, sizes, needs, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
     for row in rows:
         print(f"{row[0]:<{names}}  {row[1]:>{sizes}}  {row[2]:<{needs}}  {row[3]}".rstrip())
     return 0
+
+
+def _row(name: str, folder: Path) -> tuple[str, str, str, str]:
+    if name in ALIASES:
+        return name, "", "", f"another name for {ALIASES[name]}"
+    return name, _size(folder), _needs(folder), DESCRIPTIONS.get(name, "")
 
 
 def _size(folder: Path) -> str:

@@ -95,8 +95,8 @@ def test_only_the_parse_after_the_warm_up_is_timed(figures, model, monkeypatch, 
 
 
 def test_a_bundled_model_by_its_name(figures):
-    (system,) = figures("gold", "english,search=fast")["systems"]
-    assert (system["name"], system["f1"]) == ("english (fast)", 100)
+    (system,) = figures("gold", "english-sparse,search=fast")["systems"]
+    assert (system["name"], system["f1"]) == ("english-sparse (fast)", 100)
 
 
 @pytest.mark.parametrize(

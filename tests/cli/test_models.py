@@ -1,6 +1,6 @@
 import json
 
-from mxtorch.models import DESCRIPTIONS, bundled_models
+from mxtorch.models import ALIASES, DESCRIPTIONS, bundled_models
 
 
 def test_every_bundled_model_is_listed_without_torch(python):
@@ -9,8 +9,14 @@ def test_every_bundled_model_is_listed_without_torch(python):
     assert result.returncode == 0, result.stderr
     lines = {line.split()[0]: line for line in result.stdout.splitlines()[1:]}
     assert list(lines) == list(bundled_models())
+    assert lines.pop("english-context").endswith("  another name for english")
     assert all(line.endswith(DESCRIPTIONS[name]) for name, line in lines.items())
-    assert " MB  nothing " in lines["english"]
+    assert all(" MB  nothing " in lines[name] for name in ("english", "english-sparse"))
+
+
+def test_an_alias_has_its_models_folder():
+    models = bundled_models()
+    assert [models[alias].name for alias in ALIASES] == list(ALIASES.values())
 
 
 def test_a_pretrained_encoder_needs_the_extra(cli, monkeypatch, tmp_path):

@@ -68,5 +68,5 @@ def test_words_in_the_same_company_share_a_cluster():
 
 
 def test_an_unknown_emoji_takes_a_tag_for_symbols():
-    parse = mxtorch.load().parse("Loved it 😍 will come back 👍🏽")
+    parse = mxtorch.load("english-sparse").parse("Loved it 😍 will come back 👍🏽")
     assert {parse.tags[2], parse.tags[-1]} <= {"NFP", "SYM"}

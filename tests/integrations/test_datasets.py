@@ -200,9 +200,9 @@ def test_a_spawned_process_gives_the_same_rows_and_hash(model, dataset, expected
 
 @forks
 def test_a_model_with_an_encoder_works_in_forked_processes(dataset):
-    parser = mxtorch.load("english-context", device="cpu")
+    parser = mxtorch.load("english", device="cpu")
     here = parse_dataset(dataset, model=parser)["tree"][:]
-    assert parse_dataset(dataset, model="english-context", num_proc=2)["tree"][:] == here
+    assert parse_dataset(dataset, model="english", num_proc=2)["tree"][:] == here
     assert here[0] == str(parser.parse(TEXTS[0]))
 
 

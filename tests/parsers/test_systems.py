@@ -9,7 +9,7 @@ LOAD = """
 import sys
 import mxtorch.api
 assert "numba" not in sys.modules
-mxtorch.api.load("english")
+mxtorch.api.load("english-sparse")
 print(*(name for name in mxtorch.parsers.SYSTEMS if f"mxtorch.parsers.{name}" in sys.modules))
 """
 

@@ -5,7 +5,6 @@ import math
 import pickle
 from random import Random
 
-import numpy as np
 import pytest
 
 import mxtorch
@@ -114,12 +113,3 @@ def test_a_damaged_calibration_is_refused(calibrated, tmp_path, damage):
     (tmp_path / "model.json").write_text(json.dumps(description))
     with pytest.raises(MxtorchError, match=r"damaged \(calibration: "):
         mxtorch.load(tmp_path)
-
-
-def test_the_bundled_model_is_calibrated():
-    english = mxtorch.load(device="cpu")
-    texts = ["The children found a box.", "Of buffalo the and slowly ran ran which police fish if."]
-    easy, hard = english.parse_many(texts, confidence=True)
-    assert english.calibrated
-    assert hard.expected_f1 < 0.6 < 0.9 < easy.expected_f1
-    assert np.mean([span.confidence for span in easy.spans]) == pytest.approx(easy.expected_f1, abs=0.02)

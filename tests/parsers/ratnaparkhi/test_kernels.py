@@ -65,7 +65,7 @@ def test_any_search_gives_the_same_lists_for_any_words(untied, train_trees, sear
     assert_agreement(untied, [[word for word, _ in each] for each in drawn], Options("drawn", None, nbest), tags)
 
 
-@pytest.mark.parametrize("name", ["english", "english-context"])
+@pytest.mark.parametrize("name", ["english", "english-sparse"])
 def test_every_preset_of_the_bundled_models_gives_the_same_lists(name, sentences, monkeypatch):
     monkeypatch.setenv("MXTORCH_PRECISION", "float32")
     system = mxtorch.load(name, device="cpu")._system
@@ -74,7 +74,7 @@ def test_every_preset_of_the_bundled_models_gives_the_same_lists(name, sentences
 
 
 def test_fixed_point_changes_a_bundled_networks_scores_little(sentences):
-    system = mxtorch.load("english-context", device="cpu")._system
+    system = mxtorch.load("english", device="cpu")._system
     found = rankings(system, True, sentences, Options())
     system.context.encoder.recurrent.fixed_point = False
     exact = rankings(system, False, sentences, Options())

@@ -78,7 +78,7 @@ def test_a_stopped_run_goes_on_to_the_same_model(initial, tmp_path, monkeypatch)
 
 def test_the_command_needs_no_config_and_keeps_what_the_model_knew(cli, examples, train_trees, tmp_path):
     arguments = ["--train", examples / "dev.ptb", "--set", "context.training.epochs=1", "--out", tmp_path / "model"]
-    assert cli("train", "--init", "english-context", *arguments, "--device", "cpu")[0] == 0
+    assert cli("train", "--init", "english", *arguments, "--device", "cpu")[0] == 0
     parses = mxtorch.load(tmp_path / "model", device="cpu").parse_many(tree.tokens for tree in train_trees)
     assert mxtorch.evaluate(train_trees, parses).f1 > 90
 
