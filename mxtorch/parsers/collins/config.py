@@ -1,4 +1,4 @@
-"""The keys of a config for this parser. docs/baselines.md explains each."""
+"""The keys of a config for this parser. docs/baselines.md describes the parser."""
 
 from typing import Annotated, Any
 
@@ -47,7 +47,7 @@ class TaggerSettings(Section, frozen=True):
 class CollinsSearchSettings(Section, frozen=True):
     """One preset of the table `search`."""
 
-    beam: Annotated[float, Meta(ge=1, le=1e300)] = 1000.0  # β
+    beam: Annotated[float, Meta(ge=1, le=1e300)] = 1000.0  # β: drop items this many times less probable than the best
     threshold: Share = 0.2  # per word: the first pass prunes below this to the power of the sentence's length
 
 

@@ -1,4 +1,4 @@
-"""The keys of a config for this parser. docs/baselines.md explains each."""
+"""The keys of a config for this parser. docs/baselines.md describes the parser."""
 
 from typing import Annotated
 
