@@ -1,6 +1,6 @@
 """What the training text says of each word, and the first step of a parse: words become `Token` records.
 
-This is the one part of the parser that runs on the host. It works once on each distinct word of a batch.
+This is the one part of the parser that runs on the host. It describes a word once, and keeps that for later batches.
 """
 
 from __future__ import annotations
@@ -8,10 +8,10 @@ from __future__ import annotations
 import copy
 import re
 import struct
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, count, repeat
+from itertools import accumulate, chain, count, islice, pairwise, repeat
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -22,11 +22,13 @@ from torch import Tensor
 
 from mxtorch.features.clusters import cluster_words
 from mxtorch.runtime.config import Count, Natural, Section
-from mxtorch.text.spelling import normalise_tokens
+from mxtorch.text.spelling import normalise_tokens, plain_spelling
 from mxtorch.text.tags import is_emoji
 
 Sentences = Sequence[Sequence[str]]
 Integers = NDArray[np.int32]
+
+_MAX_REMEMBERED = 1 << 16  # tokens, at about 300 bytes each
 
 
 class LexiconSettings(Section, frozen=True):
@@ -137,6 +139,36 @@ def _packed_spelling(word: str) -> bytes:
     return _PACKED.pack(*map(crc32, map(str.encode, values[:-3])), *values[-3:])
 
 
+class _Memory:
+    """What a lexicon has said of the tokens met so far, in the order in which they came."""
+
+    def __init__(self, tags: int) -> None:
+        # A key is a token as it was typed, or else a tuple of one word that is normalised already.
+        self.rows: defaultdict[str | tuple[str], int] = defaultdict(count().__next__)
+        self.words: NDArray[np.object_] = np.empty(0, object)
+        self.fields: Integers = np.empty((0, len(Token._fields)), np.int32)
+        self.allowed: NDArray[np.bool_] = np.empty((0, tags), bool)
+
+    def rows_of(self, keys: Iterable[str | tuple[str]], lexicon: Lexicon) -> NDArray[np.intp]:
+        before = len(self.rows)
+        rows = np.fromiter(map(self.rows.__getitem__, keys), np.intp)
+        if (size := len(self.rows)) > before:
+            new = list(islice(reversed(self.rows), size - before))[::-1]
+            words = [key[0] if isinstance(key, tuple) else plain_spelling(key) for key in new]
+            if size > len(self.words):
+                tables: list[NDArray[Any]] = [self.words, self.fields, self.allowed]
+                self.words, self.fields, self.allowed = (_grown(each, 2 * size) for each in tables)
+            fields, allowed = lexicon.describe(words)
+            self.words[before:size], self.fields[before:size], self.allowed[before:size] = words, fields.T, allowed
+        return rows
+
+
+def _grown(table: NDArray[Any], rows: int) -> NDArray[Any]:
+    grown = np.empty((rows, *table.shape[1:]), table.dtype)
+    grown[: len(table)] = table
+    return grown
+
+
 class Lexicon:
     """Counts of words with tags. A form is a word in lower case. Row 0 of every table is for what was never seen."""
 
@@ -148,8 +180,22 @@ class Lexicon:
         self.word_rows = {word: row for row, word in enumerate(words, 1)}
         self.form_rows, self._form_of_word = _forms(words)
         self.form_counts = self._by_form(counts)
-        self.emoji_tags: list[int] = []  # the only tags that a rare emoji may take, if the tag set has any for it
+        self._emoji_tags: list[int] = []
+        self._memories: deque[_Memory] = deque(maxlen=2)  # a thread takes one out while it uses it
         self.tag_codes = np.array([text_hash(f"tag {n}") for n in range(counts.shape[1])], np.uint32).view(np.int32)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_memories": deque(maxlen=2)}  # a copy may get other counts
+
+    @property
+    def emoji_tags(self) -> list[int]:
+        """The only tags that a rare emoji may take, if the tag set has any for it."""
+        return self._emoji_tags
+
+    @emoji_tags.setter
+    def emoji_tags(self, tags: list[int]) -> None:
+        self._emoji_tags = tags
+        self._memories.clear()
 
     @classmethod
     def of(cls, settings: LexiconSettings, sentences: Sentences, tags: Integers, tag_count: int) -> Lexicon:
@@ -186,10 +232,16 @@ class Lexicon:
 
     def look_up(self, sentences: Sentences, tags: Integers | None) -> WordTable:
         """`tags` [N] holds the number of each given tag, or -1 where the model is to choose."""
-        sentences = list(map(self.normalise, sentences))
-        distinct: defaultdict[str, int] = defaultdict(count().__next__)  # numbers a word when it is first asked for
-        rows = np.fromiter(map(distinct.__getitem__, chain.from_iterable(sentences)), np.int32)
-        fields, allowed = self.describe(list(distinct))
+        try:
+            memory = self._memories.pop()
+        except IndexError:
+            memory = _Memory(self.counts.shape[1])
+        sentences, remembered = self._remember(sentences, memory)
+        distinct, rows = _distinct(remembered, len(memory.rows))
+        fields, allowed = memory.fields.take(distinct, axis=0).T, memory.allowed.take(distinct, axis=0)
+        fields[Token._fields.index("choices")] = np.arange(len(distinct))
+        if len(memory.rows) <= _MAX_REMEMBERED:
+            self._memories.append(memory)
         if tags is None:
             return WordTable(sentences, rows, fields, allowed)
         fields = fields.take(rows, axis=1)
@@ -243,6 +295,21 @@ class Lexicon:
         counts.flat[tensors["places"].numpy()] = tensors["counts"].numpy()
         return cls(settings, words, counts, tensors["classes"].numpy())
 
+    def _remember(self, given: Sentences, memory: _Memory) -> tuple[Sentences, NDArray[np.intp]]:
+        """The normalised sentences, and the row of `memory` for each of their words."""
+        rows = memory.rows_of(chain.from_iterable(given), self)
+        plain, bounds = memory.words.take(rows).tolist(), list(accumulate(map(len, given), initial=0))
+        sentences = [plain[start:end] for start, end in pairwise(bounds)]
+        changed: dict[int, tuple[str]] = {}
+        for number, words in enumerate(sentences):
+            if '"' in words or "".join(words).isupper():  # only then does a word's spelling depend on the others
+                sentences[number] = self.normalise(given[number])
+                places = enumerate(sentences[number], bounds[number])
+                changed |= {place: (word,) for place, word in places if word != plain[place]}
+        if changed:
+            rows[list(changed)] = memory.rows_of(changed.values(), self)
+        return sentences, rows
+
     @cached_property
     def _usual_case(self) -> dict[str, str]:
         """For each form, its commonest spelling."""
@@ -260,6 +327,15 @@ def _forms(words: Sequence[str]) -> tuple[dict[str, int], Integers]:
     lowered = [word.lower() for word in words]
     rows = {form: row for row, form in enumerate(dict.fromkeys(lowered), 1)}
     return rows, _look_up(rows, lowered)
+
+
+def _distinct(numbers: NDArray[np.intp], limit: int) -> tuple[NDArray[np.intp], Integers]:
+    """The distinct numbers, all under `limit`, and the place of each number among them. It needs no sort."""
+    places, last = np.arange(len(numbers), dtype=np.int32), np.empty(limit, np.int32)
+    last[numbers] = places  # one place of each number, whichever it is, stands for them all
+    distinct = numbers[last[numbers] == places]
+    last[distinct] = places[: len(distinct)]
+    return distinct, last[numbers]
 
 
 def _look_up(rows: Mapping[str, int], words: Sequence[str]) -> Integers:

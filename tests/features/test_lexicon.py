@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mxtorch
 from mxtorch.features.clusters import cluster_words
@@ -30,6 +32,37 @@ def test_a_lexicon_without_a_fold_is_that_of_the_other_folds(lexicon):
     whole = described(lexicon)
     assert described(lexicon.without(TEXT[:1], TAGS[:3])) == described(Lexicon.of(SETTINGS, TEXT[1:], TAGS[3:], 3))
     assert described(lexicon) == whole
+
+
+TYPED = st.sampled_from([*WORDS, "THE", "RUNS", '"', "``", "“", "-LRB-", "(", "ŉ", "ʼn", "", "a b", "7"])
+
+
+@given(st.lists(st.lists(st.lists(TYPED, max_size=4), max_size=3), min_size=1, max_size=4))
+def test_remembered_words_are_described_as_new_ones_are(batches):
+    lexicon = Lexicon.of(SETTINGS, TEXT, TAGS, 3)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mxtorch.features.lexicon._MAX_REMEMBERED", 8)
+        for sentences in ([["dog"], *batch] for batch in batches):
+            table, normalised = lexicon.look_up(sentences, None), list(map(lexicon.normalise, sentences))
+            fields, allowed = lexicon.describe([word for words in normalised for word in words])
+            found = Token(*table.fields[:, table.rows].tolist())
+            assert (table.sentences, found._replace(choices=0)) == (
+                normalised,
+                Token(*fields.tolist())._replace(choices=0),
+            )
+            assert table.allowed[found.choices].tolist() == allowed.tolist()
+            assert all(len(memory.rows) <= 8 for memory in lexicon._memories)
+
+
+def test_nothing_is_remembered_across_a_change(lexicon):
+    def allowed(lexicon):
+        table = lexicon.look_up([["runs", "👍"]], None)
+        return table.allowed[table.rows].tolist()
+
+    assert allowed(lexicon) == [[False, True, True], [True] * 3]
+    assert allowed(lexicon.without(TEXT[:1], TAGS[:3]))[0] == [True] * 3
+    lexicon.emoji_tags = [0]
+    assert allowed(lexicon)[1] == [True, False, False]
 
 
 def test_packing_loses_nothing():
