@@ -29,9 +29,10 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def add_compute_options(parser: argparse.ArgumentParser) -> None:
+def add_compute_options(parser: argparse.ArgumentParser, several_devices: bool = False) -> None:
     """Add `--device` and `--threads`."""
-    parser.add_argument("--device", help="cpu, cuda, cuda:1, ... (default: the best available)")
+    more = "or several that share the input, as cuda:0,cuda:1" if several_devices else "..."
+    parser.add_argument("--device", help=f"cpu, cuda, cuda:1, {more} (default: the best available)")
     parser.add_argument("--threads", type=positive, metavar="N", help="CPU cores to use (default: all)")
 
 

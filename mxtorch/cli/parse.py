@@ -68,12 +68,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--prefix", default="", metavar="TEXT", help="put this before the name of each result column")
     add("--nbest", type=positive, metavar="N", help="give up to N parses, in a table format such as jsonl")
     add("--confidence", action="store_true", help="how far to trust each phrase, in a table format or a drawing")
+    add("--functions", action="store_true", help="give labels their function tags, as in NP-SBJ and PP-TMP")
 
     add = parser.add_argument
     add("--model", default="english", metavar="NAME_OR_DIR", help="a bundled model or a model folder")
     add("--search", default="default", metavar="PRESET", help="fast, default or paper")
     add("--beam", type=positive, metavar="K", help="hypotheses to keep, in place of the preset's")
-    add_compute_options(parser)
+    add_compute_options(parser, several_devices=True)
 
     add = parser.add_argument_group(
         "on Ray, into a folder (chosen by either option, or by folders as FILE and -o)"
@@ -103,13 +104,19 @@ def run(args: argparse.Namespace) -> int:
         if on_ray:
             _parse_on_ray(args, options, request)
             return 0
-        compute = Compute(args.model, args.device, args.threads)
+        compute = Compute(args.model, _devices(args.device), args.threads)
         with open_pipeline(compute, request, format_name, output, options.size) as pipeline:
             if args.text is not None:
                 read_string(args.text, options, pipeline)
             for file in files:
                 read_file(file, options, pipeline)
     return 0
+
+
+def _devices(names: str | None) -> list[str | None]:
+    if names is not None and not all(name.strip() for name in names.split(",")):
+        raise MxtorchError(f"--device {names!r} lacks a name; give one or several, such as cuda:0,cuda:1")
+    return [None] if names is None else [name.strip() for name in names.split(",")]
 
 
 def _is_folder(path: str) -> bool:
@@ -157,6 +164,7 @@ def _request(args: argparse.Namespace, has_folder: bool, on_ray: bool) -> Reques
         confidence=args.confidence,
         markup=args.markup,
         columns=args.columns,
+        functions=args.functions,
     )
     check_names([], request, "")  # refuses unknown columns
     if on_ray:  # its actors add the file themselves

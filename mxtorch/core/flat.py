@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from itertools import count, pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count, pairwise, repeat
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mxtorch.core.parse import Analysis, Confidence
+from mxtorch.core.parse import Analysis, Confidence, Parse
+from mxtorch.text.sentence import Sentence
 
 T = TypeVar("T")
 Integers = NDArray[np.signedinteger[Any]]
@@ -117,6 +118,10 @@ class FlatParses(NamedTuple):
             fallbacks=None if self.fallbacks is None else np.bincount(group, self.fallbacks, len(sizes)) > 0,
         )
 
+    def views(self, sentences: Iterable[Sentence]) -> Iterator[Parse]:
+        """A `Parse` for each sentence, which builds its tags and brackets when they are first asked for."""
+        return map(Parse, sentences, map(LazyAnalyses, repeat(self), count()))
+
     def analyses(self) -> list[list[Analysis]]:
         """Each sentence's parses as Python objects."""
         return _cut(self._analyses(0, len(self.log_probs)), self.parse_offsets.tolist())
@@ -177,6 +182,9 @@ class LazyAnalyses(Sequence[Analysis]):
         if not isinstance(found, list):
             found = self._found = found.analyses_of(self._sentence)
         return found[place]
+
+    def __iter__(self) -> Iterator[Analysis]:
+        return iter(self[:])
 
     def __len__(self) -> int:
         return len(self[:])

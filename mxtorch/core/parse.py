@@ -1,15 +1,15 @@
-"""The result of parsing a sentence. It stays a list of brackets until someone asks for its tree or its spans."""
+"""The result of parsing a sentence. It is a view of a batch's arrays until someone asks for its tags, tree or spans."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
-from itertools import accumulate, repeat
+from itertools import repeat
 from statistics import fmean
 from typing import NamedTuple
 
-from mxtorch.text.sentence import Sentence
+from mxtorch.text.sentence import Sentence, join_sentences, token_starts
 from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
 
 CONFIDENCE_DIGITS = 4
@@ -49,7 +49,7 @@ class Span(NamedTuple):
     """A phrase of a `Parse`, as a named tuple. Ends are exclusive.
 
     Attributes:
-        label: Its category, such as "NP".
+        label: Its category, such as "NP"; with `functions=True`, also its function tags, as in "NP-SBJ".
         start: Its first token.
         end: The token after its last.
         start_char: Its first code point, in the string or the document that was parsed.
@@ -108,7 +108,8 @@ class Parse:
     @property
     def offsets(self) -> list[tuple[int, int]]:
         """Each token's `(start_char, end_char)` in the string or the document that was given."""
-        return [(start, start + len(token)) for start, token in zip(self._starts(), self.tokens, strict=True)]
+        starts = token_starts(self._sentence)
+        return [(start, start + len(token)) for start, token in zip(starts, self.tokens, strict=True)]
 
     @property
     def tags(self) -> list[str]:
@@ -145,7 +146,7 @@ class Parse:
     @cached_property
     def spans(self) -> list[Span]:
         """Every phrase below the root, parents first and left to right."""
-        tokens, text, starts, base = self.tokens, self.text, self._starts(), self._sentence.base
+        tokens, text, starts, base = self.tokens, self.text, token_starts(self._sentence), self._sentence.base
         new = tuple.__new__  # twice as quick as calling `Span`
         spans = []
         confidences = self._confidence.confidences if self._confidence else repeat(None)
@@ -162,11 +163,6 @@ class Parse:
     def _marks(self) -> list[float | None] | None:
         """What shades a drawing of `tree`: nothing for the root, and each other phrase's confidence."""
         return [None, *self._confidence.confidences] if self._confidence else None
-
-    def _starts(self) -> list[int]:
-        if self._sentence.starts is not None:
-            return self._sentence.starts
-        return list(accumulate([len(token) + 1 for token in self.tokens], initial=self._sentence.base))[:-1]
 
     def __str__(self) -> str:
         words = self.tokens
@@ -198,11 +194,9 @@ def join_parses(parses: Sequence[Parse], text: str) -> Parse:
     brackets together.
     """
     parses = [parse for parse in parses if parse.tokens]
-    tokens = [token for parse in parses for token in parse.tokens]
-    starts = [start for parse in parses for start in parse._starts()]
     lists = [parse._analyses for parse in parses]
     analyses = lists[0] if len(lists) == 1 else [_concatenate(choice) for choice in _best_choices(lists)]
-    return Parse(Sentence(tokens, None, text, starts), analyses)
+    return Parse(join_sentences([parse._sentence for parse in parses], text), analyses)
 
 
 def _best_choices(lists: Sequence[Sequence[Analysis]]) -> list[list[Analysis]]:

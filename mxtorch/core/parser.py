@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat, zip_longest
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
 from mxtorch.core.arguments import SentenceLike, as_sentence, check_document, iterate_column, warn_of_mistaken_tokens
+from mxtorch.core.batcher import Batcher, batch_share
 from mxtorch.core.confidence import Calibrated, Calibration, nbest_search, parse_with_stats, with_confidence
-from mxtorch.core.functions import without_functions
+from mxtorch.core.flat import FlatParses
+from mxtorch.core.functions import Tagger, function_tagger, without_functions
 from mxtorch.core.handle import Handle
-from mxtorch.core.parse import Analysis, Parse, join_parses
+from mxtorch.core.parse import Parse, join_parses
 from mxtorch.core.system import Options, System
-from mxtorch.errors import MxtorchError, is_out_of_memory, suggest
+from mxtorch.errors import MxtorchError, suggest
 from mxtorch.runtime.batching import fill
-from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.storage import as_path, write_folder
 from mxtorch.text.sentence import Sentence, check_limits
 from mxtorch.text.splitting import split_lazily
@@ -29,7 +29,6 @@ from mxtorch.text.tags import respell_tags
 MAX_HYPOTHESES = 10_000
 """The limit on `beam` and `nbest`."""
 
-_LONG = 100  # words; a batch of longer sentences may hold up to four times the budget
 _WINDOW = 4  # batches that are read ahead and sorted together
 
 _UNCALIBRATED = (
@@ -37,6 +36,14 @@ _UNCALIBRATED = (
     "train it with --dev"
 )
 _warned: WeakSet[Handle] = WeakSet()  # by model and not by parser, since a worker unpickles a parser for each task
+
+
+class Plan(NamedTuple):
+    """The work that a call's options ask for."""
+
+    options: Options
+    wide: Options | None = None  # the search whose n-best lists give the confidences
+    tagger: Tagger | None = None  # of functions
 
 
 class Parser:
@@ -64,7 +71,7 @@ class Parser:
             name = repr(str(system)) if isinstance(system, str | PathLike) else ""
             raise MxtorchError(f"a Parser is not made from {system!r:.60}; get one from mxtorch.load({name})")
         self._handle = system if isinstance(system, Handle) else Handle(system)
-        self._max_words: dict[Options, float] = {}  # of a batch, for the options with which memory has run out
+        self._batches = Batcher()
 
     def __call__(
         self,
@@ -75,6 +82,7 @@ class Parser:
         beam: int | None = None,
         nbest: int = 1,
         confidence: bool = False,
+        functions: bool = False,
     ) -> Parse:
         """Parse a text of any number of sentences into one `Parse`.
 
@@ -88,6 +96,7 @@ class Parser:
             beam: As for `parse`.
             nbest: As for `parse`.
             confidence: As for `parse`.
+            functions: As for `parse`.
 
         Returns:
             The parse, with offsets into `text`.
@@ -102,6 +111,7 @@ class Parser:
             [('The dog chased the cat.', 0), ('We like tea.', 24)]
         """
         options: dict[str, Any] = {"search": search, "beam": beam, "nbest": nbest, "confidence": confidence}
+        options["functions"] = functions
         if isinstance(text, str) and tags is None and len(sentences := list(split_lazily(text))) > 1:
             return join_parses(list(self.parse_many(sentences, **options)), text)
         return self.parse(text, tags=tags, **options)
@@ -115,6 +125,7 @@ class Parser:
         beam: int | None = None,
         nbest: int = 1,
         confidence: bool = False,
+        functions: bool = False,
     ) -> Parse:
         """Parse one sentence.
 
@@ -126,6 +137,7 @@ class Parser:
             nbest: The most parses to keep in `Parse.nbest`. It never changes which is first.
             confidence: Whether to fill in `Span.confidence` and `Parse.expected_f1`. That costs a run of the widest
                 search, and changes no parse.
+            functions: Whether labels get their function tags, as in `NP-SBJ` and `PP-TMP`. It changes no bracket.
 
         Returns:
             The best parse found. That of an empty sentence has no tokens.
@@ -142,8 +154,9 @@ class Parser:
             >>> parser.parse([("Dogs", "NNS"), ("bark", "VBP")]).tags
             ['NNS', 'VBP']
         """
-        parses = self.parse_many([sentence], tags=[tags], search=search, beam=beam, nbest=nbest, confidence=confidence)
-        return next(parses)
+        plan = self._plan(search, beam, nbest, confidence, functions)
+        given = list(self._inputs(iter([sentence]), iter([tags])))
+        return Parse(given[0], self._parse_flat(given, plan).analyses_of(0))
 
     def parse_many(
         self,
@@ -154,6 +167,7 @@ class Parser:
         beam: int | None = None,
         nbest: int = 1,
         confidence: bool = False,
+        functions: bool = False,
     ) -> Iterator[Parse]:
         """Parse sentences in batches, which is much quicker than a loop over `parse`.
 
@@ -164,6 +178,7 @@ class Parser:
             beam: As for `parse`.
             nbest: As for `parse`.
             confidence: As for `parse`.
+            functions: As for `parse`.
 
         Returns:
             A lazy iterator, which reads a few batches ahead and gives one parse for each sentence, in input order.
@@ -179,11 +194,7 @@ class Parser:
         """
         tag_lists = None if tags is None else iterate_column(tags, "tags")
         inputs = self._inputs(iterate_column(sentences, "sentences"), tag_lists)
-        options = self._options(search, beam, nbest)
-        if wide := self._nbest_search(confidence):
-            calibration, found = self._calibration, parse_with_stats(self._parse_all, inputs, options, wide)
-            return (with_confidence(parse, stats, calibration) for parse, stats in found)
-        return self._parse_all(inputs, options)
+        return self._stream(inputs, self._plan(search, beam, nbest, confidence, functions))
 
     def parse_text(
         self,
@@ -193,6 +204,7 @@ class Parser:
         beam: int | None = None,
         nbest: int = 1,
         confidence: bool = False,
+        functions: bool = False,
     ) -> list[Parse]:
         """Split running text into sentences, and parse each.
 
@@ -202,6 +214,7 @@ class Parser:
             beam: As for `parse`.
             nbest: As for `parse`.
             confidence: As for `parse`.
+            functions: As for `parse`.
 
         Returns:
             A parse for each sentence, with offsets into `document`.
@@ -215,8 +228,8 @@ class Parser:
             [('It rained.', (0, 2)), ('We left.', (11, 13))]
         """
         check_document(document)
-        sentences = split_lazily(document)
-        return list(self.parse_many(sentences, search=search, beam=beam, nbest=nbest, confidence=confidence))
+        plan = self._plan(search, beam, nbest, confidence, functions)
+        return list(self._stream(self._inputs(split_lazily(document), None), plan))
 
     @property
     def calibrated(self) -> bool:
@@ -255,12 +268,16 @@ class Parser:
         held = without_functions(self._handle.system)
         return held.calibration if isinstance(held, Calibrated) else None
 
-    def _nbest_search(self, confidence: bool) -> Options | None:
-        """The search that `confidence` needs, if any. Refuses a model without lists, and warns of raw shares."""
-        if getattr(confidence, "ndim", 0) or confidence not in (True, False):
-            raise MxtorchError(f"confidence is {confidence!r:.40}; give True or False")
-        wide = nbest_search(self._system, self._calibration) if confidence else None
-        if wide and not self.calibrated and self._handle not in _warned:
+    def _plan(self, search: str, beam: int | None, nbest: int, confidence: bool, functions: bool) -> Plan:
+        """Refuses what the model cannot do."""
+        options = self._options(search, beam, nbest)
+        wide = self._nbest_search() if _flag("confidence", confidence) else None
+        return Plan(options, wide, function_tagger(self._handle.system) if _flag("functions", functions) else None)
+
+    def _nbest_search(self) -> Options:
+        """The search that confidences need. Refuses a model without lists, and warns of raw shares."""
+        wide = nbest_search(self._system, self._calibration)
+        if not self.calibrated and self._handle not in _warned:
             _warned.add(self._handle)
             logging.getLogger("mxtorch").warning(_UNCALIBRATED)
         return wide
@@ -302,40 +319,33 @@ class Parser:
         return sentence
 
     def _parse_all(self, inputs: Iterable[Sentence], options: Options) -> Iterator[Parse]:
-        budget = self._system.batch_words(options)
-        for window in fill(inputs, _WINDOW * budget, lambda each: _size(len(each.tokens)) + 1):
-            lengths = [len(each.tokens) for each in window]
-            analyses = [[Analysis([], [], None)] for _ in window]
-            # A batch takes as many steps as its longest sentence, so the long ones should share a batch.
-            places = sorted(filter(lengths.__getitem__, range(len(window))), key=lengths.__getitem__, reverse=True)
-            for batch in fill(places, budget, list(map(_size, lengths)).__getitem__):
-                for place, found in zip(batch, self._run([window[place] for place in batch], options), strict=True):
-                    analyses[place] = found
-            yield from map(Parse, window, analyses)
+        return self._stream(inputs, Plan(options))
 
-    def _run(self, batch: Sequence[Sentence], options: Options) -> list[list[Analysis]]:
-        """Parse a batch. Once memory has run out, this batch and all later ones go in smaller parts."""
-        found: list[list[Analysis]] = []
-        for part in fill(batch, self._max_words.get(options, math.inf), lambda each: len(each.tokens)):
-            try:
-                with paused_collector():
-                    found += self._system.parse([each.tokens for each in part], [each.tags for each in part], options)
-                continue
-            except (RuntimeError, MemoryError) as error:
-                if not is_out_of_memory(error):
-                    raise
-            # Only here, where the exception has gone, are the tensors of the failed attempt free.
-            words = sum(len(each.tokens) for each in part)
-            if len(part) == 1:
-                raise MxtorchError(f"a sentence of {words:,} tokens does not fit in memory; use a smaller beam")
-            self._max_words[options] = min(words // 2, words - len(part[-1].tokens))
-            return found + self._run(batch[len(found) :], options)
-        return found
+    def _stream(self, inputs: Iterable[Sentence], plan: Plan) -> Iterator[Parse]:
+        budget = _WINDOW * self._system.batch_words(plan.options)
+        for window in fill(inputs, budget, lambda each: batch_share(len(each.tokens)) + 1):
+            yield from self._parse_flat(window, plan).views(window)
+
+    def _parse_flat(self, sentences: Sequence[Sentence], plan: Plan) -> FlatParses:
+        """The parses of any number of checked sentences, in their order."""
+        if plan.wide:
+            calibration, found = (
+                self._calibration,
+                parse_with_stats(self._parse_all, sentences, plan.options, plan.wide),
+            )
+            flat = FlatParses.of(with_confidence(parse, stats, calibration)._analyses for parse, stats in found)
+        else:
+            flat = self._batches.parse(self._system, sentences, plan.options)
+        if plan.tagger and sentences:
+            symbols, labels = plan.tagger.tag([each.tokens for each in sentences], flat)
+            flat = flat._replace(symbols=symbols, labels=labels)
+        return flat
 
 
-def _size(words: int) -> int:
-    """What a sentence counts for in a batch. A step has a fixed cost, which a few long sentences cannot share out."""
-    return words if words <= _LONG else max(_LONG, words // 4)
+def _flag(name: str, value: bool) -> bool:
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise MxtorchError(f"{name} is {value!r:.40}; give True or False")
+    return bool(value)
 
 
 def _count(name: str, value: int) -> int:

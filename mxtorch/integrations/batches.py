@@ -11,7 +11,7 @@ from mxtorch.core.parser import Parser
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.io.chunks import CHUNK_SIZE
 from mxtorch.pipeline.cells import Request, parse_cells, row_number
-from mxtorch.pipeline.schema import arrow_schema, check_names, result_columns, to_arrow
+from mxtorch.pipeline.schema import arrow_schema, check_names, to_arrow
 from mxtorch.pipeline.streaming import batch_size
 from mxtorch.runtime.collector import paused_collector
 
@@ -30,6 +30,7 @@ class ParseOptions(TypedDict, total=False):
     confidence: bool
     markup: str
     columns: Sequence[str] | None
+    functions: bool
 
 
 class BatchParser:
@@ -38,8 +39,9 @@ class BatchParser:
     Args:
         column: The column to parse. A cell is a string, a list of tokens or of (word, tag) pairs, or a null.
         model: A bundled model's name, a model folder or a `Parser`.
-        **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence` and `prefix`;
-            `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for `--on-error skip`.
+        **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence`, `functions` and
+            `prefix`; `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for
+            `--on-error skip`.
 
     Raises:
         MxtorchError: The model cannot be loaded, or does not take an option.
@@ -87,7 +89,7 @@ class BatchParser:
         return max(CHUNK_SIZE // (self._request.nbest or 1), batch_size(self._parser, self._request))
 
     def _parse_table(self, table: pa.Table, where: Callable[[int], str]) -> pa.Table:
-        """Long rows go a few at a time, since their parses take far more room as objects than as Arrow."""
+        """Long rows go a few at a time, since their tokens take far more room as objects than as Arrow."""
         self._check_columns(table.column_names)
         parts = max(table[self._column].nbytes // self._task_size(), 1)
         rows = max(-(-len(table) // parts), 1)
@@ -100,7 +102,7 @@ class BatchParser:
 
     def _add_results(self, table: pa.Table, cells: Sequence[Any], where: Callable[[int], str]) -> pa.Table:
         with paused_collector():
-            return to_arrow(result_columns(self._parser, cells, self._request, where), self._request, table)
+            return to_arrow(parse_cells(self._parser, cells, self._request, where), self._request, table)
 
 
 def _request(options: Mapping[str, Any]) -> Request:

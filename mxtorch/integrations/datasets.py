@@ -41,8 +41,9 @@ def parse_dataset(
         num_proc: The processes that share a `Dataset`; by default, one for each of the `devices`. Forked processes use
             the CPU unless `devices` are named.
         devices: Names such as "cuda:0", which the processes take in turn.
-        **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence` and `prefix`;
-            `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for `--on-error skip`.
+        **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence`, `functions` and
+            `prefix`; `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for
+            `--on-error skip`.
 
     Returns:
         A dataset of the same class, with the same rows in the same order.

@@ -5,22 +5,28 @@ The sentences of a cell are parsed separately and then joined under one root, so
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from mxtorch.core.arguments import as_sentence
-from mxtorch.core.parse import Parse, join_parses
+from mxtorch.core.batcher import no_parses
+from mxtorch.core.flat import FlatParses, Integers
+from mxtorch.core.parse import join_parses
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.io.decoding import BadRow
+from mxtorch.pipeline.rows import Rows
+from mxtorch.pipeline.schema import Work, work_for
 from mxtorch.text.conllu import read_conllu
 from mxtorch.text.markup import MARKUPS, visible_text
-from mxtorch.text.sentence import Sentence
+from mxtorch.text.sentence import MAX_CHARACTERS, MAX_TOKENS, Sentence, join_sentences
 from mxtorch.text.splitting import split_sentences
 from mxtorch.text.tokenising import read_tagged, tokenise
 
 if TYPE_CHECKING:
-    from mxtorch.core.parser import Parser
+    from mxtorch.core.parser import Parser, Plan
 
 MAX_CELL = 1_000_000
 """The most characters that a row may give the parser."""
@@ -34,8 +40,8 @@ INPUTS: dict[str, Callable[[str], list[Sentence]]] = {
 }
 """The ways to read a string."""
 
-Outcome = Parse | BadRow | None
-"""None is the outcome of a null cell."""
+_NOTHING = Sentence([])
+_SHORT = min(MAX_TOKENS, MAX_CHARACTERS)  # characters, which cannot be past either limit
 
 
 class Request(NamedTuple):
@@ -50,6 +56,7 @@ class Request(NamedTuple):
     confidence: bool = False  # brings each span's `confidence`, and the columns `expected_f1` and `calibrated`
     markup: str = "auto"  # one of MARKUPS, for the inputs `text` and `lines`
     columns: Sequence[str] | None = None  # the result columns to give, without the prefix; by default the usual ones
+    functions: bool = False  # whether labels get their function tags
 
 
 def row_number(index: int) -> str:
@@ -57,38 +64,54 @@ def row_number(index: int) -> str:
 
 
 def parse_cells(
-    parser: Parser, cells: Iterable[Any], request: Request, where: Callable[[int], str] = row_number
-) -> list[Outcome]:
-    """One outcome for each string, list of tokens or null. `where` names a cell by its index, for messages.
+    parser: Parser, cells: Sequence[Any], request: Request, where: Callable[[int], str] = row_number
+) -> Rows:
+    """A row for each string, list of tokens or null. `where` names a cell by its index, for messages.
 
     Every cell is checked before any is parsed. A cell of several sentences has one parse, with one root over them all.
     """
-    for option, value, choices in (("input", request.input, INPUTS), ("markup", request.markup, MARKUPS)):
-        if value not in tuple(choices):
-            raise MxtorchError(f"there is no {option} {value!r}; {suggest(str(value), choices)}")
-    sentences: list[Sentence] = []
-    plans: list[tuple[Any, int]] = []  # each cell's text with its number of sentences; or else its outcome, with -1
+    plan = _plan(parser, request)
+    sentences: list[Sentence] = []  # of all the cells, with at least one for each
+    whole: list[Sentence] = []  # one for each cell
+    sizes, present = np.ones(len(cells), int), np.ones(len(cells), bool)
+    errors: list[str | None] = [None] * len(cells)
     for index, cell in enumerate(cells):
         try:
-            cell, found = _read_string(cell, request) if isinstance(cell, str) else (cell, _sentences(cell, request))
-            for sentence in found or ():
-                parser._check(sentence)
+            text, found = _read_string(cell, request) if isinstance(cell, str) else ("", _sentences(cell, request))
+            if found and (not 0 < len(text) <= _SHORT or found[0].tags):
+                found = list(map(parser._check, found))
         except MxtorchError as error:
             if not request.skip_errors:
                 raise MxtorchError(f"{where(index)}: {error}") from None
             cell, found = BadRow(f"{where(index)}: {error}"), None
         if found is None:
-            plans.append((cell if isinstance(cell, BadRow) else None, -1))
-        else:
-            plans.append((cell, len(found)))
+            present[index], errors[index] = False, cell.message if isinstance(cell, BadRow) else None
+            found = [_NOTHING]
+        if len(found) == 1:
             sentences += found
-    parses = parser.parse_many(
-        sentences, search=request.search, beam=request.beam, nbest=request.nbest or 1, confidence=request.confidence
+            whole += found
+        else:
+            sizes[index] = len(found) or 1
+            sentences += found or [_NOTHING]
+            whole.append(join_sentences(found, text))
+    parses = _join(parser._parse_flat(sentences, plan), sentences, sizes) if plan else no_parses(len(cells))
+    return Rows(whole, parses, present, errors)
+
+
+def _plan(parser: Parser, request: Request) -> Plan | None:
+    """Checks all the options, and leaves out the work that no chosen column shows. None if that is the whole search."""
+    for option, value, choices in (("input", request.input, INPUTS), ("markup", request.markup, MARKUPS)):
+        if value not in tuple(choices):
+            raise MxtorchError(f"there is no {option} {value!r}; {suggest(str(value), choices)}")
+    plan = parser._plan(request.search, request.beam, request.nbest or 1, request.confidence, request.functions)
+    work = work_for(request)
+    if Work.SEARCH not in work:
+        return None
+    return plan._replace(
+        options=plan.options if Work.NBEST in work else plan.options._replace(nbest=1),
+        wide=plan.wide if Work.CONFIDENCE in work else None,
+        tagger=plan.tagger if Work.FUNCTIONS in work else None,
     )
-    return [
-        next(parses) if count == 1 else cell if count < 0 else _join(list(islice(parses, count)), cell)
-        for cell, count in plans
-    ]
 
 
 def _read_string(cell: str, request: Request) -> tuple[str, list[Sentence]]:
@@ -117,8 +140,11 @@ def _sentences(cell: Any, request: Request) -> list[Sentence] | None:
     return [read_tagged(" ".join(cell)) if request.input == "tagged" else Sentence(list(cell))]
 
 
-def _join(parses: Sequence[Parse], text: str) -> Parse:
-    joined = join_parses(parses, text)
-    if offsets := [pair for parse in parses for pair in parse._sentence.source_offsets or ()]:
-        return Parse(joined._sentence._replace(source_offsets=offsets), joined._analyses)
-    return joined
+def _join(parses: FlatParses, sentences: Sequence[Sentence], sizes: Integers) -> FlatParses:
+    """The parses of each cell, from those of its so many sentences."""
+    if len(sizes) == len(sentences):
+        return parses
+    if len(parses.log_probs) == len(sentences) and not parses.confidences:
+        return parses.joined(sizes)
+    views = parses.views(sentences)  # the best combinations of n-best lists take a search of their own
+    return FlatParses.of(join_parses(list(islice(views, size)), "")._analyses for size in sizes.tolist())

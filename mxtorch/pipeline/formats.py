@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from operator import or_
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from mxtorch.core.parse import Parse
 from mxtorch.errors import MxtorchError
 from mxtorch.io.chunks import Chunk
 from mxtorch.io.tables.json_lines import encode_lines
 from mxtorch.io.tables.parquet import as_records, as_table, parquet_writer
 from mxtorch.io.tables.spreadsheet import Sheet, sheet_writer, to_sheet
-from mxtorch.pipeline.cells import Outcome, Request
-from mxtorch.pipeline.schema import to_arrow, to_columns
+from mxtorch.pipeline.cells import Request
+from mxtorch.pipeline.rows import Rows
+from mxtorch.pipeline.schema import result_names, to_arrow, to_records
 from mxtorch.trees import drawing
 from mxtorch.trees.drawing import MAX_IN_SVG, Marks
 from mxtorch.trees.tree import Tree
@@ -22,50 +23,44 @@ from mxtorch.trees.tree import Tree
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_AT_ONCE = 32  # rows whose results are built together: few enough to stay in the processor's cache
-
 Write = Callable[[Any], object]
 _Marked = tuple[Tree, Marks]
 _Draw = Callable[[Tree, Marks], str]
 
 
 class Format(NamedTuple):
-    render: Callable[[Chunk, Sequence[Outcome], Request], Any]
+    render: Callable[[Chunk, Rows, Request], Any]
     writer: Callable[[BinaryIO], AbstractContextManager[Write]]
     is_table: bool = False
     shows_confidence: bool = True
 
 
-def _brackets(_: Chunk, outcomes: Sequence[Outcome], __: Request) -> bytes:
-    return "".join([f"{outcome}\n" if isinstance(outcome, Parse) else "\n" for outcome in outcomes]).encode()
+def _brackets(_: Chunk, rows: Rows, __: Request) -> bytes:
+    return rows.trees(end="\n").data.tobytes()
 
 
-def _trees(_: Chunk, outcomes: Sequence[Outcome], __: Request) -> list[_Marked]:
-    return [(outcome.tree, outcome._marks) for outcome in outcomes if isinstance(outcome, Parse) and outcome.tokens]
+def _trees(_: Chunk, rows: Rows, __: Request) -> list[_Marked]:
+    return [(parse.tree, parse._marks) for parse in rows if parse.tokens]
 
 
-def _drawn(draw: _Draw, end: str, chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> bytes:
-    return "".join(draw(*marked).rstrip("\n") + end for marked in _trees(chunk, outcomes, request)).encode()
+def _drawn(draw: _Draw, end: str, chunk: Chunk, rows: Rows, request: Request) -> bytes:
+    return "".join(draw(*marked).rstrip("\n") + end for marked in _trees(chunk, rows, request)).encode()
 
 
-def _records(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> Iterator[dict[str, Any]]:
-    own = as_records(chunk)
-    for start in range(0, len(outcomes), _AT_ONCE):
-        columns = to_columns(outcomes[start : start + _AT_ONCE], request, chunk.file)
-        for position, values in enumerate(zip(*columns.values(), strict=True), start):
-            yield own[position] | dict(zip(columns, values, strict=True))
+def _records(chunk: Chunk, rows: Rows, request: Request) -> Iterator[dict[str, Any]]:
+    return map(or_, as_records(chunk), to_records(rows, request))
 
 
-def _json(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> bytes:
-    return encode_lines(_records(chunk, outcomes, request))
+def _json(chunk: Chunk, rows: Rows, request: Request) -> bytes:
+    return encode_lines(_records(chunk, rows, request))
 
 
-def _sheet(delimiter: str, chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> Sheet:
-    return to_sheet([*chunk.names(), *to_columns([], request)], _records(chunk, outcomes, request), delimiter)
+def _sheet(delimiter: str, chunk: Chunk, rows: Rows, request: Request) -> Sheet:
+    return to_sheet([*chunk.names(), *result_names(request)], _records(chunk, rows, request), delimiter)
 
 
-def _arrow(chunk: Chunk, outcomes: Sequence[Outcome], request: Request) -> pa.Table:
-    return to_arrow(to_columns(outcomes, request, chunk.file), request, as_table(chunk))
+def _arrow(chunk: Chunk, rows: Rows, request: Request) -> pa.Table:
+    return to_arrow(rows, request, as_table(chunk))
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
 from multiprocessing import parent_process
@@ -15,14 +15,16 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, cast
 from mxtorch.io.writing import open_output
 from mxtorch.pipeline.cells import Request
 from mxtorch.pipeline.formats import FORMATS
+from mxtorch.pipeline.kernels import LIBRARY
 from mxtorch.pipeline.streaming import ParseTask, Pipeline, TaskResult
-from mxtorch.pipeline.workers import usable_cores
+from mxtorch.pipeline.workers import Process, Starter, Thread, usable_cores
 from mxtorch.trees.drawing.characters import visible
 
 if TYPE_CHECKING:
     from mxtorch.core.parser import Parser
 
 _MAX_NAMED = 10  # skipped rows that standard error names; the rest are only counted
+_MAX_THREADS = 2  # with more, tokenising and writing, which hold the GIL, would keep the searches waiting
 _CELL = re.compile(r"[^\t\r\n]+")
 _STRAY_MARKUP = "HTML tags, entities or colour codes were read as markup; --markup none keeps them as text"
 
@@ -33,8 +35,8 @@ class Compute(NamedTuple):
     """Which model parses, and where. What is None is chosen from what the machine has."""
 
     model: str
-    device: str | None = None
-    processes: int | None = None
+    devices: Sequence[str | None] = (None,)
+    cores: int | None = None
 
 
 @contextmanager
@@ -53,12 +55,12 @@ def open_pipeline(
         report(result)
 
     on_terminal = output is None and sys.stdout.isatty()
-    task = ParseTask(partial(_load, compute, request.confidence), request, format_name)
+    task = ParseTask(partial(_load, compute, request), request, format_name)
     with (
         reporting(output) as report,
         open_output(output) as file,
         FORMATS[format_name].writer(cast(BinaryIO, _Terminal(file)) if on_terminal else file) as write,
-        closing(Pipeline(task, task_size, partial(_process_count, compute), deliver)) as pipeline,
+        closing(Pipeline(task, task_size, partial(_workers, compute, task), deliver)) as pipeline,
     ):
         yield pipeline
         pipeline.finish()
@@ -73,24 +75,42 @@ class _Terminal(NamedTuple):
         self.file.write(_CELL.sub(lambda match: visible(match[0]), piece.decode()).encode())
 
 
-def _load(compute: Compute, confidence: bool) -> Parser:
+def _load(compute: Compute, request: Request) -> Parser:
     import torch
 
     from mxtorch.api import load
+    from mxtorch.runtime.devices import choose_device
 
     torch.set_num_threads(1)  # the tensors are small, so processes gain far more than threads; and it is safe to fork
-    parser = load(compute.model, device=compute.device)
+    for device in compute.devices[1:]:
+        choose_device(device)  # refuses one that is absent, though a short input will not need it
+    parser = load(compute.model, device=compute.devices[0])
     if parent_process():
         _log.setLevel(logging.ERROR)  # the parent has given any warning about the model
-    parser.parse(["."])  # the first parse compiles or loads the kernels, which workers then inherit
-    parser.parse_many([], confidence=confidence)  # refuses, or warns of, a model that cannot give confidences
+    parser.parse(["."], functions=request.functions)  # compiles or loads the kernels, which workers then inherit
+    parser.parse_many([], confidence=request.confidence)  # refuses, or warns of, a model that cannot give confidences
     return parser
 
 
-def _process_count(compute: Compute) -> int:
+def _workers(compute: Compute, task: ParseTask) -> list[Starter]:
+    """Who shares the tasks. `task` has the model open on the first device.
+
+    A GPU gets two workers, so that one prepares or writes a batch while the other searches. They are in different
+    processes, since a search needs the GIL for every operation that it launches.
+    """
     from mxtorch.runtime.devices import choose_device
 
-    return (compute.processes or usable_cores()) if choose_device(compute.device).type == "cpu" else 1
+    LIBRARY.load()  # once, and not in every worker
+    devices, cores = [choose_device(device) for device in compute.devices], compute.cores or usable_cores()
+    gpus = [device for device in devices if device.type != "cpu"]
+    if len(devices) == 1 and not gpus:
+        in_threads = cores <= _MAX_THREADS and getattr(task.parser._system, "releases_gil", False)
+        return [partial(Thread if in_threads else Process, task)] * cores
+    starters: list[Starter] = [partial(Thread, task)]
+    for device in [*devices, *gpus][1 : max(cores, len(devices))]:
+        load = partial(_load, compute._replace(devices=[str(device)]), task.request)
+        starters.append(partial(Process, ParseTask(load, task.request, task.format_name), fresh=True))
+    return starters
 
 
 @contextmanager

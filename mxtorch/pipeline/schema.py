@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from operator import attrgetter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from enum import Flag, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mxtorch.core.parse import Parse, Span
 from mxtorch.errors import MxtorchError, suggest
-from mxtorch.io.decoding import BadRow
-from mxtorch.pipeline.cells import Outcome, Request, parse_cells, row_number
+from mxtorch.pipeline.arrays import Column, Nullable, to_array, to_python
+from mxtorch.pipeline.rows import Rows
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from mxtorch.core.parser import Parser
+    from mxtorch.pipeline.cells import Request
 
-Columns = dict[str, list[Any]]
+_AT_ONCE = 32  # rows that become Python objects together: few enough to stay in the processor's cache
 
 _Type = str | list["_Type"] | dict[str, "_Type"]  # Arrow's name of a type, a list of one type, or a struct
 _OPTION_FOR = {
@@ -27,69 +26,44 @@ _OPTION_FOR = {
 }
 
 
+class Work(Flag):
+    """What must be done for a column, beyond reading the cells."""
+
+    NONE = 0
+    SEARCH = auto()
+    NBEST = auto()
+    CONFIDENCE = auto()
+    FUNCTIONS = auto()
+
+
 class _Column(NamedTuple):
     kind: _Type
-    value: Callable[[Any], object]
-    source: type = Parse  # any other outcome gives a null
-
-
-def _offsets(parse: Parse) -> list[tuple[int, int]]:
-    return parse._sentence.source_offsets or parse.offsets
-
-
-def _spans_in_source(parse: Parse) -> list[Span]:
-    """Where there was markup, a span's characters are counted in the source, and its text is the visible text."""
-    if not (offsets := parse._sentence.source_offsets):
-        return parse.spans
-    return [span._replace(start_char=offsets[span.start][0], end_char=offsets[span.end - 1][1]) for span in parse.spans]
-
-
-def _spans(parse: Parse) -> list[dict[str, object]]:
-    return [
-        {
-            "label": span.label,
-            "start": span.start,
-            "end": span.end,
-            "start_char": span.start_char,
-            "end_char": span.end_char,
-            "text": span.text,
-        }
-        for span in _spans_in_source(parse)
-    ]
-
-
-def _rated_spans(parse: Parse) -> list[dict[str, object]]:
-    return [span._asdict() for span in _spans_in_source(parse)]
-
-
-def _calibrated(parse: Parse) -> bool | None:
-    return parse._confidence.calibrated if parse._confidence else None
-
-
-def _nbest(parse: Parse) -> list[dict[str, object]]:
-    return [{"tree": str(each), "log_prob": each.log_prob} for each in parse.nbest]
+    values: Callable[[Rows], Column]
+    work: Work = Work.SEARCH
+    of_parse: bool = True  # so that a null cell or a skipped row gives a null
 
 
 def _usual_columns(request: Request) -> dict[str, _Column]:
     positions = dict.fromkeys(["start", "end", "start_char", "end_char"], "int64")
     span: dict[str, _Type] = {"label": "string", **positions, "text": "string"}
+    labelled, rated = Work.SEARCH | Work.FUNCTIONS, Work.SEARCH | Work.CONFIDENCE
     columns = {
-        "tokens": _Column(["string"], attrgetter("tokens")),
-        "offsets": _Column([["int64"]], _offsets),
-        "tags": _Column(["string"], attrgetter("tags")),
-        "tree": _Column("string", str),
-        "spans": _Column([span], _spans),
-        "log_prob": _Column("float64", attrgetter("log_prob")),
-        "fallback": _Column("bool", attrgetter("fallback")),
+        "tokens": _Column(["string"], Rows.tokens, Work.NONE),
+        "offsets": _Column([["int64"]], Rows.offsets, Work.NONE),
+        "tags": _Column(["string"], Rows.tags),
+        "tree": _Column("string", Rows.trees, labelled),
+        "spans": _Column([span], Rows.spans, labelled),
+        "log_prob": _Column("float64", Rows.log_probs),
+        "fallback": _Column("bool", Rows.fallbacks),
     }
     if request.confidence:
-        columns["spans"] = _Column([{**span, "confidence": "float64"}], _rated_spans)
-        columns["expected_f1"] = _Column("float64", attrgetter("expected_f1"))
-        columns["calibrated"] = _Column("bool", _calibrated)
+        columns["spans"] = _Column([{**span, "confidence": "float64"}], Rows.rated_spans, labelled | rated)
+        columns["expected_f1"] = _Column("float64", Rows.expected_f1, rated)
+        columns["calibrated"] = _Column("bool", Rows.calibrated, rated)
     if request.nbest:
-        columns["nbest"] = _Column([{"tree": "string", "log_prob": "float64"}], _nbest)
+        columns["nbest"] = _Column([{"tree": "string", "log_prob": "float64"}], Rows.nbest, labelled | Work.NBEST)
     if request.skip_errors:
-        columns["error"] = _Column("string", attrgetter("message"), BadRow)
+        columns["error"] = _Column("string", Rows.messages, Work.NONE, of_parse=False)
     return columns
 
 
@@ -98,11 +72,11 @@ def usual_names(request: Request) -> list[str]:
     return list(_usual_columns(request))
 
 
-def _schema(request: Request, file: str | None = None) -> dict[str, _Column]:
+def _schema(request: Request) -> dict[str, _Column]:
     columns = _usual_columns(request)
     if request.columns is not None:
-        columns["text"] = _Column("string", attrgetter("text"))
-        columns["source_file"] = _Column("string", lambda _: file, object)
+        columns["text"] = _Column("string", Rows.texts, Work.NONE)
+        columns["source_file"] = _Column("string", Rows.files, Work.NONE, of_parse=False)
         columns = {name: columns[name] for name in _chosen(request, columns)}
     return {request.prefix + name: column for name, column in columns.items()}
 
@@ -120,19 +94,30 @@ def _chosen(request: Request, known: Collection[str]) -> list[str]:
     return names + ["error"] * request.skip_errors
 
 
-def result_columns(
-    parser: Parser, cells: Iterable[Any], request: Request, where: Callable[[int], str] = row_number
-) -> Columns:
-    """Parse strings, lists of tokens and nulls. A column has a value for each cell, fit for JSON and Arrow."""
-    return to_columns(parse_cells(parser, cells, request, where), request)
+def result_names(request: Request) -> list[str]:
+    return list(_schema(request))
 
 
-def to_columns(outcomes: Sequence[Outcome], request: Request, file: str | None = None) -> Columns:
-    """The results of rows that came from `file`. Only the columns that `request` asks for are computed."""
+def work_for(request: Request) -> Work:
+    """All that the chosen columns need."""
+    work = Work.NONE
+    for column in _schema(request).values():
+        work |= column.work
+    return work
+
+
+def _columns(rows: Rows, request: Request) -> dict[str, Column]:
     return {
-        name: [value(outcome) if isinstance(outcome, source) else None for outcome in outcomes]
-        for name, (_, value, source) in _schema(request, file).items()
+        name: Nullable(column.values(rows), rows.present) if column.of_parse else column.values(rows)
+        for name, column in _schema(request).items()
     }
+
+
+def to_records(rows: Rows, request: Request) -> Iterator[dict[str, Any]]:
+    """Each row's results, fit for JSON. Only the columns that `request` asks for are computed."""
+    columns = _columns(rows, request)
+    for start in range(0, len(rows), _AT_ONCE):
+        yield from to_python(columns, start, min(start + _AT_ONCE, len(rows)))
 
 
 def check_names(
@@ -158,11 +143,12 @@ def arrow_schema(request: Request) -> pa.Schema:
     return pa.schema({name: convert(column.kind) for name, column in _schema(request).items()})
 
 
-def to_arrow(columns: Columns, request: Request, table: pa.Table | None = None) -> pa.Table:
+def to_arrow(rows: Rows, request: Request, table: pa.Table | None = None) -> pa.Table:
     """The results as a table, after the columns of `table`."""
     import pyarrow as pa
 
-    results = pa.table(columns, schema=arrow_schema(request))
+    schema = arrow_schema(request)
+    results = pa.Table.from_arrays([*map(to_array, _columns(rows, request).values(), schema.types)], schema=schema)
     if table is None or not table.num_columns:
         return results
     for field, column in zip(results.schema, results.columns, strict=True):

@@ -1,6 +1,6 @@
 """The middle of `mxtorch parse`: chunks of input → (tokenise, parse, render) → pieces of output, in order.
 
-The work is cut into the same tasks however many processes share it, so the output does not depend on their number.
+The work is cut into the same tasks however many workers share it, so the output does not depend on their number.
 """
 
 from __future__ import annotations
@@ -12,14 +12,12 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mxtorch.core.parse import Parse
 from mxtorch.io.chunks import Chunk
-from mxtorch.io.decoding import BadRow
 from mxtorch.io.passages import split_passages
-from mxtorch.pipeline.cells import Outcome, Request, parse_cells
+from mxtorch.pipeline.cells import Request, parse_cells
 from mxtorch.pipeline.formats import FORMATS
 from mxtorch.pipeline.schema import check_names
-from mxtorch.pipeline.workers import Workers
+from mxtorch.pipeline.workers import Starter, Workers
 from mxtorch.runtime.collector import paused_collector
 
 if TYPE_CHECKING:
@@ -62,6 +60,10 @@ class ParseTask:
     def batch_size(self) -> int:
         return batch_size(self.parser, self.request)
 
+    def cancel(self) -> None:
+        """Make the threads that are at work give up soon."""
+        self.parser._batches.cancelled.set()
+
     def __call__(self, chunks: list[Chunk]) -> TaskResult:
         with paused_collector():
             return self._run(list(map(split_passages, chunks)))
@@ -73,33 +75,29 @@ class ParseTask:
             place = bisect_right(starts, index) - 1
             return f"{chunks[place].place} {chunks[place].numbers[index - starts[place]]}"
 
-        outcomes = parse_cells(self.parser, [cell for chunk in chunks for cell in chunk.cells], self.request, where)
+        rows = parse_cells(self.parser, [cell for chunk in chunks for cell in chunk.cells], self.request, where)
         render = FORMATS[self.format_name].render
-        parts = [(chunk, outcomes[start:end]) for chunk, (start, end) in zip(chunks, pairwise(starts), strict=True)]
-        guessed = (chunk.name for chunk, own in parts if not chunk.is_markup and any(map(_had_markup, own)))
+        parts = [(chunk, rows.part(*own, chunk.file)) for chunk, own in zip(chunks, pairwise(starts), strict=True)]
+        guessed = (chunk.name for chunk, own in parts if not chunk.is_markup and own.has_markup)
         return TaskResult(
             [render(chunk, own, self.request) for chunk, own in parts],
-            len(outcomes),
-            sum(outcome.fallback for outcome in outcomes if isinstance(outcome, Parse)),
-            [outcome.message for outcome in outcomes if isinstance(outcome, BadRow)],
+            len(rows),
+            int(rows.fallbacks().sum()),
+            list(filter(None, rows.errors)),
             next(guessed, None) if self.request.markup == "auto" else None,
         )
-
-
-def _had_markup(outcome: Outcome) -> bool:
-    return isinstance(outcome, Parse) and outcome._sentence.source_offsets is not None
 
 
 class Pipeline:
     """Takes chunks, runs `work` on tasks of at least `size` characters, and has `deliver` write what it gives.
 
-    `processes` says how many may share the work. It is asked, and they are started, once a whole task has arrived.
+    `workers` says who may share the work. It is asked, and they are started, once a whole task has arrived.
     """
 
     def __init__(
-        self, work: ParseTask, size: int, processes: Callable[[], int], deliver: Callable[[TaskResult], None]
+        self, work: ParseTask, size: int, workers: Callable[[], list[Starter]], deliver: Callable[[TaskResult], None]
     ) -> None:
-        self._work, self._size, self._processes, self._deliver = work, size, processes, deliver
+        self._work, self._size, self._starters, self._deliver = work, size, workers, deliver
         self._workers: Workers[list[Chunk], TaskResult] | None = None
         self._held: list[Chunk] = []
         self._held_size = 0
@@ -116,8 +114,8 @@ class Pipeline:
         self._held.append(chunk)
         self._held_size += chunk.size
         if self._held_size >= self._task_size:
-            if not self._workers and (count := self._processes()) > 1:
-                self._workers = Workers(self._work, count, self._deliver)
+            if not self._workers and len(starters := self._starters()) > 1:
+                self._workers = Workers(starters, self._deliver)
             self._run_held()
 
     def pause(self) -> None:
@@ -134,6 +132,7 @@ class Pipeline:
 
     def close(self) -> None:
         if self._workers:
+            self._work.cancel()
             self._workers.stop()
         gc.unfreeze()
 

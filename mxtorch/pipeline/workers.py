@@ -1,7 +1,7 @@
-"""Worker processes that give results back in order, and hold one task each, which bounds memory.
+"""Workers, threads or processes, that give results back in order and hold one task each, which bounds memory.
 
-Each has a pipe of its own. The standard library's pools share one, so they can hang when a worker is killed as it
-writes; and they cannot stop a running task, which Ctrl-C and a closed pipe must.
+Each process has a pipe of its own. The standard library's pools share one, so they can hang when a worker is killed as
+it writes; and they cannot stop a running task, which Ctrl-C and a closed pipe must.
 """
 
 import math
@@ -10,7 +10,8 @@ import os
 import signal
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -65,21 +66,26 @@ def _serve(work: Callable[[Any], object], pipe: Connection, parents_end: Connect
             del task, result
 
 
-class _Worker:
-    def __init__(self, work: Callable[[Any], object]) -> None:
-        context: Any = multiprocessing.get_context(_START)
-        self.pipe, other_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(work, other_end, self.pipe), daemon=True)
+class Process:
+    """Calls `work` in a process of its own. One that is to use a GPU must be `fresh`, as CUDA cannot be forked."""
+
+    def __init__(self, work: Callable[[Any], object], fresh: bool = False) -> None:
+        context: Any = multiprocessing.get_context("spawn" if fresh else _START)
+        self._pipe, other_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(work, other_end, self._pipe), daemon=True)
         self._process.start()
         other_end.close()
 
     def send(self, task: object) -> None:
         with self._watching():
-            self.pipe.send(task)
+            self._pipe.send(task)
+
+    def is_ready(self) -> bool:
+        return bool(self._pipe.poll())
 
     def receive(self) -> Any:
         with self._watching():
-            result = self.pipe.recv()
+            result = self._pipe.recv()
         if isinstance(result, Exception):
             raise result
         return result
@@ -97,24 +103,46 @@ class _Worker:
     def stop(self) -> None:
         self._process.kill()
         self._process.join()
-        self.pipe.close()
+        self._pipe.close()
+
+
+class Thread:
+    """Calls `work` in a thread of this process. `stop` waits for a running task, so first make that give up."""
+
+    def __init__(self, work: Callable[[Any], object]) -> None:
+        self._work, self._executor = work, ThreadPoolExecutor(1)
+
+    def send(self, task: object) -> None:
+        self._future = self._executor.submit(self._work, task)
+
+    def is_ready(self) -> bool:
+        return self._future.done()
+
+    def receive(self) -> Any:
+        return self._future.result()
+
+    def stop(self) -> None:
+        self._executor.shutdown()
+
+
+Starter = Callable[[], Process | Thread]
 
 
 class Workers(Generic[Task, Result]):
-    """Up to `limit` processes that call `work`, each started when first needed. `deliver` gets the results."""
+    """A worker for each of the `starters`, started when it is first needed. `deliver` gets the results."""
 
-    def __init__(self, work: Callable[[Task], Result], limit: int, deliver: Callable[[Result], None]) -> None:
-        self._work, self._limit, self._deliver = work, limit, deliver
-        self._all: list[_Worker] = []
-        self._busy: deque[_Worker] = deque()  # oldest task first
+    def __init__(self, starters: Sequence[Starter], deliver: Callable[[Result], None]) -> None:
+        self._starters, self._deliver = starters, deliver
+        self._all: list[Process | Thread] = []
+        self._busy: deque[Process | Thread] = deque()  # oldest task first
 
     def submit(self, task: Task) -> None:
         """Waits for the oldest task if all workers are busy."""
         results = []
-        if len(self._busy) == self._limit:
+        if len(self._busy) == len(self._starters):
             results.append(self._busy.popleft().receive())
         elif len(self._busy) == len(self._all):
-            self._all.append(_Worker(self._work))
+            self._all.append(self._starters[len(self._all)]())
         worker = next(worker for worker in self._all if worker not in self._busy)
         worker.send(task)  # before delivering, so that it does not stand idle meanwhile
         self._busy.append(worker)
@@ -123,7 +151,7 @@ class Workers(Generic[Task, Result]):
 
     def collect(self, wait: bool) -> None:
         """Deliver all results or, if not to `wait`, those that are ready."""
-        while self._busy and (wait or self._busy[0].pipe.poll()):
+        while self._busy and (wait or self._busy[0].is_ready()):
             self._deliver(self._busy.popleft().receive())
 
     def stop(self) -> None:

@@ -1,6 +1,7 @@
 """A sentence on its way to the parser, and the limits on its size."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from mxtorch.errors import MxtorchError
@@ -21,6 +22,25 @@ class Sentence(NamedTuple):
     starts: list[int] | None = None  # each token's first code point in the original document or cell
     base: int = 0  # where `text` begins in that original
     source_offsets: list[tuple[int, int]] | None = None  # each token's range in the original, if that had markup
+
+
+def token_starts(sentence: Sentence) -> list[int]:
+    """Each token's first code point, also of given tokens."""
+    if sentence.starts is not None:
+        return sentence.starts
+    return list(accumulate([len(token) + 1 for token in sentence.tokens], initial=sentence.base))[:-1]
+
+
+def join_sentences(sentences: Sequence[Sentence], text: str) -> Sentence:
+    """As one, the sentences of `text`, which come in order and have their offsets into it."""
+    tokens: list[str] = []
+    starts: list[int] = []
+    source_offsets: list[tuple[int, int]] = []
+    for sentence in sentences:
+        tokens += sentence.tokens
+        starts += token_starts(sentence)
+        source_offsets += sentence.source_offsets or ()
+    return Sentence(tokens, None, text, starts, 0, source_offsets or None)
 
 
 def check_limits(tokens: Sequence[str]) -> None:

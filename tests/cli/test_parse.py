@@ -11,6 +11,7 @@ import sys
 import threading
 from xml.etree import ElementTree
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
@@ -126,6 +127,8 @@ def test_indented_trees_and_drawings(parse):
         ("a " * 500_001, ["--input", "lines"], "line 1: over 1,000,000 characters"),
         ("a", ["--nbest", 2], "--nbest needs"),
         ("", ["--search", "slow"], "no search 'slow'"),
+        ("a", ["--device", "cpu,cuda:99"], "device 'cuda:99' is absent"),
+        ("a", ["--device", "cpu,"], "lacks a name"),
         ("a", ["--text", "b"], "one or the other"),
         ("a", ["absent.txt"], "absent.txt: no such file"),
         ("a", ["-o", "out.xlsx"], "writes no such files"),
@@ -153,7 +156,7 @@ def test_bad_rows_can_be_skipped(parse, monkeypatch, mode):
 
 
 def test_fallbacks_are_counted(parse, monkeypatch):
-    monkeypatch.setattr("mxtorch.core.parse.Parse.fallback", property(lambda self: "It" in self.tokens))
+    monkeypatch.setattr("mxtorch.core.flat.FlatParses.is_fallback", lambda self: np.diff(self.tag_offsets) == 3)
     assert parse(ARTICLE)[2].startswith("1 of 3 rows have a flat tree")
 
 
@@ -198,14 +201,24 @@ def test_a_line_is_answered_before_the_next_comes(cli, model, monkeypatch, conne
 @pytest.mark.parametrize("name", ["out.jsonl", "out.parquet"])
 def test_workers_write_the_same_bytes(parse, small_tasks, tmp_path, name):
     text = "".join(f"The man saw {number} dogs. " + "It ran. " * (number % 3) for number in range(45))
-    for threads in (1, 3):
+    for threads in (1, 2, 3):
         assert parse(text, "--threads", threads, "-o", tmp_path / f"{threads}{name}") == (0, "", "")
-    assert (tmp_path / f"1{name}").read_bytes() == (tmp_path / f"3{name}").read_bytes()
+    assert len({(tmp_path / f"{threads}{name}").read_bytes() for threads in (1, 2, 3)}) == 1
     assert not multiprocessing.active_children()
 
 
-def test_a_workers_error_names_the_line(parse, small_tasks):
-    status, _, err = parse("a/DT\n" * 60 + "oops\n" + "a/DT\n" * 60, "--input", "tagged", "--threads", 2)
+def test_devices_share_a_file_in_order(parse, small_tasks, monkeypatch):
+    text, tasks, call = "".join(f"The man saw {number} dogs .\n" for number in range(60)), [], ParseTask.__call__
+    monkeypatch.setattr(ParseTask, "__call__", lambda *given: tasks.append(1) or call(*given))
+    expected, alone = parse(text, "--input", "tokens"), len(tasks)
+    assert parse(text, "--input", "tokens", "--device", "cpu:0, cpu:1") == expected
+    assert len(tasks) - alone == -(-alone // 2) > 1  # the second device has a fresh process, and took the others
+    assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize("threads", [2, 3])
+def test_a_workers_error_names_the_line(parse, small_tasks, threads):
+    status, _, err = parse("a/DT\n" * 60 + "oops\n" + "a/DT\n" * 60, "--input", "tagged", "--threads", threads)
     assert (status, "line 61: 'oops'" in err) == (2, True)
 
 
@@ -213,18 +226,18 @@ def test_a_workers_error_names_the_line(parse, small_tasks):
 def test_a_dead_worker_is_a_clear_error(parse, small_tasks, monkeypatch, tmp_path):
     parent = os.getpid()
     monkeypatch.setattr(ParseTask, "__call__", lambda *_: os.getpid() == parent or os.kill(os.getpid(), signal.SIGKILL))
-    status, _, err = parse(f"{LINE}\n" * 50, "--input", "tokens", "--threads", 2, "-o", tmp_path / "out")
+    status, _, err = parse(f"{LINE}\n" * 50, "--input", "tokens", "--threads", 3, "-o", tmp_path / "out")
     assert (status, err.count("\n"), "killed by signal 9" in err) == (2, 1, True)
     assert not (tmp_path / "out").exists()
     assert not multiprocessing.active_children()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_nothing_behind(parse, small_tasks, monkeypatch, tmp_path, number):
+@pytest.mark.parametrize(("number", "threads"), [(signal.SIGINT, 2), (signal.SIGINT, 3), (signal.SIGTERM, 3)])
+def test_a_signal_leaves_nothing_behind(parse, small_tasks, monkeypatch, tmp_path, number, threads):
     monkeypatch.setattr("mxtorch.pipeline.streaming.Pipeline.finish", lambda _: signal.raise_signal(number))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     try:
-        status = parse(f"{LINE}\n" * 50, "--input", "tokens", "--threads", 2, "-o", tmp_path / "out.parquet")[0]
+        status = parse(f"{LINE}\n" * 50, "--input", "tokens", "--threads", threads, "-o", tmp_path / "out.parquet")[0]
     except SystemExit as ending:
         status = ending.code
     finally:

@@ -1,3 +1,4 @@
+from concurrent.futures import CancelledError
 from itertools import count, islice
 
 import numpy as np
@@ -222,3 +223,12 @@ def test_another_runtime_error_is_not_taken_for_lack_of_memory():
     system.parse = lambda *_: torch.ones(2) @ torch.ones(3)
     with pytest.raises(RuntimeError, match="size"):
         Parser(system).parse("Hi")
+
+
+def test_a_cancelled_parser_stops_before_its_next_batch():
+    system = Flat()
+    parser, parse = Parser(system), system.parse
+    system.parse = lambda *given: parser._batches.cancelled.set() or parse(*given)
+    with pytest.raises(CancelledError):
+        list(parser.parse_many([["a"] * 5] * 20))
+    assert len(system.batches) == 1

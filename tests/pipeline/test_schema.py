@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 
 from mxtorch import MxtorchError
-from mxtorch.pipeline.cells import Request
-from mxtorch.pipeline.schema import arrow_schema, result_columns, to_arrow
+from mxtorch.pipeline.cells import Request, parse_cells
+from mxtorch.pipeline.schema import arrow_schema, result_names, to_arrow, to_records
 
 CELLS = ["The man ran. A dog barked.", None, np.array(["a", "dog"]), " ", float("nan"), 7]
+
+
+def result_columns(parser, cells, request):
+    records = list(to_records(parse_cells(parser, cells, request), request))
+    return {name: [record[name] for record in records] for name in result_names(request)}
 
 
 def test_the_schema_never_changes():
@@ -31,7 +36,7 @@ def test_columns_are_aligned_and_alike_in_json_and_arrow(parser):
     assert [tokens and len(tokens) for tokens in columns["p_tokens"]] == [8, None, 2, [], None, None]
     assert [error and error[:6] for error in columns["p_error"]] == [None] * 5 + ["row 6:"]
     assert columns["p_nbest"][0][0] == {"tree": columns["p_tree"][0], "log_prob": columns["p_log_prob"][0]}
-    assert to_arrow(columns, request).to_pydict() == json.loads(json.dumps(columns))
+    assert to_arrow(parse_cells(parser, CELLS, request), request).to_pydict() == json.loads(json.dumps(columns))
 
 
 def test_a_cell_is_sentences_or_one_sentence(parser):
@@ -46,10 +51,30 @@ def test_a_bad_cell_is_named(parser):
 
 
 def test_only_the_named_columns_are_computed(parser, monkeypatch):
-    monkeypatch.setattr("mxtorch.core.parse.Parse.spans", property(lambda _: pytest.fail("spans were built")))
+    monkeypatch.setattr("mxtorch.pipeline.rows.Rows.spans", lambda _: pytest.fail("spans were built"))
     request = Request(skip_errors=True, prefix="p_", columns=["tree", "p_tokens"])
     assert list(result_columns(parser, CELLS, request)) == ["p_tree", "p_tokens", "p_error"]
     assert arrow_schema(request).names == ["p_tree", "p_tokens", "p_error"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "searches"), [(["tokens", "text"], []), (["tree"], [1]), (["nbest"], [3]), (["expected_f1"], [1, 20])]
+)
+def test_no_search_runs_that_no_column_shows(parser, monkeypatch, columns, searches):
+    system, sizes = type(parser._system), []
+    parse = system.parse_flat
+    monkeypatch.setattr(system, "parse_flat", lambda *given: sizes.append(given[3].nbest) or parse(*given))
+    request = Request(search="fast", nbest=3, confidence=True)
+    found = result_columns(parser, CELLS[:4], request._replace(columns=columns))
+    assert sizes == searches
+    whole = result_columns(parser, CELLS[:4], request._replace(columns=[*columns, "nbest", "spans"]))
+    assert found == {name: whole[name] for name in columns}
+
+
+def test_no_object_is_built_for_a_bracket(parser, monkeypatch):
+    monkeypatch.setattr("mxtorch.core.flat.FlatParses._analyses", lambda *_: pytest.fail("objects were built"))
+    table = to_arrow(parse_cells(parser, CELLS[:4], Request()), Request())
+    assert [spans and spans[0]["text"] for spans in table["spans"].to_pylist()] == ["The man ran.", None, "a dog", []]
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,16 @@
 import math
 import multiprocessing
+from functools import partial
 
 import pytest
 
 from mxtorch.pipeline import workers
 
 
-@pytest.mark.parametrize("start", sorted({workers._START, "spawn"}))
-def test_results_come_in_order_and_few_tasks_are_held(monkeypatch, start):
-    monkeypatch.setattr(workers, "_START", start)
+@pytest.mark.parametrize("kind", [workers.Thread, workers.Process, partial(workers.Process, fresh=True)])
+def test_results_come_in_order_and_few_tasks_are_held(kind):
     tasks, results = [20_000, 1, 2, 9_000, 3], []
-    pool = workers.Workers(math.factorial, 2, results.append)
+    pool = workers.Workers([partial(kind, math.factorial)] * 2, results.append)
     try:
         for number, task in enumerate(tasks, 1):
             pool.submit(task)

@@ -11,18 +11,16 @@ import pyarrow as pa
 import torch
 
 from mxtorch.api import load
-from mxtorch.core.parse import Parse
 from mxtorch.errors import MxtorchError
 from mxtorch.integrations.batches import BatchParser
 from mxtorch.integrations.ray.shards import Output, Shard
 from mxtorch.io.chunks import Chunk
-from mxtorch.io.decoding import BadRow
 from mxtorch.io.inputs import ReadOptions, read_file
 from mxtorch.io.passages import split_passages
 from mxtorch.io.tables.parquet import as_table
-from mxtorch.pipeline.cells import Outcome, Request, parse_cells
-from mxtorch.pipeline.schema import check_names, to_arrow, to_columns
-from mxtorch.pipeline.streaming import _had_markup
+from mxtorch.pipeline.cells import Request, parse_cells
+from mxtorch.pipeline.rows import Rows
+from mxtorch.pipeline.schema import check_names, to_arrow
 from mxtorch.runtime.collector import paused_collector
 
 
@@ -43,7 +41,9 @@ class ShardParser(BatchParser):
         parser = load(output.model, device=device)
         super().__init__(model=parser, **request._asdict())
         self._read_options, self._output = read_options._replace(size=self._task_size()), output
-        parser.parse(["."])  # readies the kernels, so that Ray gives no shard to an actor that is still starting
+        parser.parse(
+            ["."], functions=request.functions
+        )  # so that Ray gives no shard to an actor that is still starting
 
     def __call__(self, batch: pa.Table) -> pa.Table:
         return pa.Table.from_pylist([self._report(Shard(**row)) for row in batch.to_pylist()], _REPORT)
@@ -55,12 +55,12 @@ class ShardParser(BatchParser):
         def take(chunk: Chunk) -> None:
             chunk = split_passages(chunk)
             with paused_collector():
-                table, outcomes = self._parse_chunk(chunk, shard.name)
+                table, rows = self._parse_chunk(chunk, shard.name)
             write(table)
-            report["rows"] += len(outcomes)
-            report["fallbacks"] += sum(each.fallback for each in outcomes if isinstance(each, Parse))
-            report["errors"] += [each.message for each in outcomes if isinstance(each, BadRow)]
-            if self._request.markup == "auto" and not chunk.is_markup and any(map(_had_markup, outcomes)):
+            report["rows"] += len(rows)
+            report["fallbacks"] += int(rows.fallbacks().sum())
+            report["errors"] += filter(None, rows.errors)
+            if self._request.markup == "auto" and not chunk.is_markup and rows.has_markup:
                 report["stray_markup"] = shard.path
 
         with _warnings() as report["warnings"]:
@@ -73,20 +73,20 @@ class ShardParser(BatchParser):
                 report["failure"] = f"{error.filename or shard.path}: {error.strerror or error}"
         return report
 
-    def _parse_chunk(self, chunk: Chunk, name: str) -> tuple[pa.Table, list[Outcome]]:
-        """The chunk's rows, with their results and where they came from; and the outcome of each."""
+    def _parse_chunk(self, chunk: Chunk, name: str) -> tuple[pa.Table, Rows]:
+        """The chunk's rows, with their results and where they came from, and the same rows as they were parsed."""
         own, request = as_table(chunk), self._request
         sources = {
             f"{request.prefix}source_file": pa.repeat(name, len(chunk.cells)),
             f"{request.prefix}source_row": pa.array(chunk.numbers, "int64"),
         }
         check_names(own.column_names, request, chunk.name, more=sources)
-        outcomes = parse_cells(self._parser, chunk.cells, request, lambda row: f"{chunk.place} {chunk.numbers[row]}")
-        table = to_arrow(to_columns(outcomes, request, name), request, own)
+        rows = parse_cells(self._parser, chunk.cells, request, lambda row: f"{chunk.place} {chunk.numbers[row]}")
+        table = to_arrow(rows.part(0, len(rows), name), request, own)
         for column, values in sources.items():
             if column not in table.column_names:  # `columns` may have named it
                 table = table.append_column(column, values)
-        return table, outcomes
+        return table, rows
 
 
 _STRINGS = pa.list_(pa.string())

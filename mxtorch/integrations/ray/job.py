@@ -16,8 +16,7 @@ from mxtorch.integrations.ray.actor import ShardParser
 from mxtorch.integrations.ray.session import autoscaling_limits, session
 from mxtorch.integrations.ray.shards import Output, Shard, find_shards
 from mxtorch.io.inputs import ReadOptions
-from mxtorch.pipeline.cells import Request
-from mxtorch.pipeline.schema import result_columns
+from mxtorch.pipeline.cells import Request, parse_cells
 from mxtorch.pipeline.streaming import TaskResult
 from mxtorch.pipeline.workers import usable_cores
 
@@ -73,7 +72,7 @@ def parse_shards(
     if any(folder.resolve().is_relative_to(Path(path).resolve()) for path in paths):
         raise MxtorchError(f"{folder}: this is in the input; give -o a folder outside it")
     shards, parser = find_shards(paths), load(model, device="cpu")
-    result_columns(parser, [], request)  # refuses a wrong option before Ray starts
+    parse_cells(parser, [], request)  # refuses a wrong option before Ray starts
     output = Output(folder, _settings(parser, read_options, request))
     left = output.unfinished(shards)
     if len(left) < len(shards):
