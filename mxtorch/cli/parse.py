@@ -57,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("tables").add_argument
     add("--column", metavar="NAME", help="the column to parse: strings, or lists of tokens; a.b is a nested key")
+    add("--constraints", metavar="COLUMN", help='spans of tokens that must be phrases, as [[0, 2], ["VP", 2, 5]]')
     add("--no-header", action="store_true", help="the first row is data, and the columns are called 1, 2, ...")
     add("--quoting", choices=QUOTINGS, default="auto", help="csv: quotes enclose cells; none: they are text")
     add("--sheet", metavar="NAME", help="of an Excel workbook (default: the first that has the column)")
@@ -146,6 +147,7 @@ def _read_options(args: argparse.Namespace, format_name: str) -> ReadOptions:
         header=not args.no_header,
         quoting=args.quoting,
         sheet=args.sheet,
+        constraints=args.constraints,
     )
 
 
@@ -165,6 +167,7 @@ def _request(args: argparse.Namespace, has_folder: bool, on_ray: bool) -> Reques
         markup=args.markup,
         columns=args.columns,
         functions=args.functions,
+        constraints=args.constraints,
     )
     check_names([], request, "")  # refuses unknown columns
     if on_ray:  # its actors add the file themselves
@@ -227,6 +230,8 @@ def _check(args: argparse.Namespace, format_name: str, files: list[str], output:
 
     if args.text is not None and (args.files or args.column is not None):
         raise MxtorchError("--text takes the place of files and of --column; give one or the other")
+    if args.constraints is not None and args.column is None:
+        raise MxtorchError("--constraints names a column of a table; name the column to parse too, with --column")
     if args.nbest and not formats.FORMATS[format_name].is_table:
         raise MxtorchError("--nbest needs --format jsonl, parquet, csv or tsv")
     if args.columns and not formats.FORMATS[format_name].is_table:

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat, zip_longest
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from mxtorch.core.parse import Parse
+from mxtorch.core.parse import Parse, Span
 from mxtorch.errors import MxtorchError
 from mxtorch.text.sentence import Sentence
 from mxtorch.text.tokenising import tokenise
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 
 SentenceLike = str | Sequence[str] | Sequence[tuple[str, str]] | Sentence
 """A string, which is tokenised; or its tokens; or its (word, tag) pairs."""
+
+ConstraintLike = tuple[int, int] | tuple[str, int, int] | Span
+"""Tokens that must be a phrase: (start, end), or (label, start, end), or a span of another parse."""
 
 _BINARY = (bytes, bytearray, memoryview)
 
@@ -63,6 +67,18 @@ def iterate_column(given: Any, name: str) -> Iterator[Any]:
             pass
     cure = "" if given is None else _cure(given)
     raise MxtorchError(f"parse_many takes its {name} in a list or other iterable, not {_brief(given)}{cure}")
+
+
+def in_step(sentences: Iterator[Any], column: Iterator[Any] | None, name: str) -> Iterator[tuple[Any, Any]]:
+    """Each sentence with its item of the argument that has this `name`, or with None if that was not given."""
+    if column is None:
+        yield from zip(sentences, repeat(None))
+        return
+    missing = object()
+    for number, (sentence, item) in enumerate(zip_longest(sentences, column, fillvalue=missing), 1):
+        if sentence is missing or item is missing:
+            raise MxtorchError(f"sentence {number}: the sentences and the lists of {name} differ in number")
+        yield sentence, _from_arrow(item)
 
 
 def check_document(given: object) -> None:

@@ -79,6 +79,8 @@ def batch_share(words: int) -> int:
 
 def _parse_batch(system: Any, batch: Sequence[Sentence], options: Options) -> FlatParses:
     arguments = [[each.tokens for each in batch], [each.tags for each in batch], options]
+    if any(constraints := [each.constraints for each in batch]):  # not every system takes them
+        arguments.append(constraints)
     found: FlatParses = (
         system.parse_flat(*arguments) if hasattr(system, "parse_flat") else FlatParses.of(system.parse(*arguments))
     )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import repeat
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mxtorch.text.sentence import Sentence, join_sentences, token_starts
 from mxtorch.trees.tree import ROOT, Bracket, Tree, escape
@@ -163,6 +163,10 @@ class Parse:
     def _marks(self) -> list[float | None] | None:
         """What shades a drawing of `tree`: nothing for the root, and each other phrase's confidence."""
         return [None, *self._confidence.confidences] if self._confidence else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Constraints have done their work, and every class that a pickle names must stay for good."""
+        return vars(self) | {"_sentence": self._sentence._replace(constraints=None)}
 
     def __str__(self) -> str:
         words = self.tokens

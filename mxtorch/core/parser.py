@@ -4,16 +4,24 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat, zip_longest
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
-from mxtorch.core.arguments import SentenceLike, as_sentence, check_document, iterate_column, warn_of_mistaken_tokens
+from mxtorch.core.arguments import (
+    ConstraintLike,
+    SentenceLike,
+    as_sentence,
+    check_document,
+    in_step,
+    iterate_column,
+    warn_of_mistaken_tokens,
+)
 from mxtorch.core.batcher import Batcher, batch_share
 from mxtorch.core.confidence import Calibrated, Calibration, nbest_search, parse_with_stats, with_confidence
+from mxtorch.core.constraints import check_constraints, constrainable
 from mxtorch.core.flat import FlatParses
 from mxtorch.core.functions import Tagger, function_tagger, without_functions
 from mxtorch.core.handle import Handle
@@ -121,6 +129,7 @@ class Parser:
         sentence: SentenceLike,
         *,
         tags: Sequence[str] | None = None,
+        constraints: Iterable[ConstraintLike] | None = None,
         search: str = "default",
         beam: int | None = None,
         nbest: int = 1,
@@ -132,6 +141,8 @@ class Parser:
         Args:
             sentence: A string, which is tokenised but never split; or a list of tokens; or a list of (word, tag) pairs.
             tags: A part-of-speech tag for each token. Given tags are kept, in the spelling that the model has.
+            constraints: Spans that must be phrases, each `(start, end)` or `(label, start, end)` in tokens, with the
+                end exclusive. They may nest. The search finds the best tree that has them all.
             search: The name of one of the model's search presets, such as "fast".
             beam: The width of the beam, in place of the preset's.
             nbest: The most parses to keep in `Parse.nbest`. It never changes which is first.
@@ -144,7 +155,8 @@ class Parser:
 
         Raises:
             MxtorchError: The sentence has another shape, is past the limits or does not fit in memory; a tag is not
-                one of the model's; or the model does not take an option.
+                one of the model's; constraints cross, are out of range or have an unknown label; or the model does not
+                take an option.
 
         Example:
             >>> import mxtorch
@@ -153,9 +165,12 @@ class Parser:
             ['It', 'did', "n't", 'rain', '.']
             >>> parser.parse([("Dogs", "NNS"), ("bark", "VBP")]).tags
             ['NNS', 'VBP']
+            >>> parse = parser.parse("We saw the man with a hat.", constraints=[("NP", 2, 7)])
+            >>> [span.text for span in parse.spans if span.label == "NP"]
+            ['We', 'the man with a hat', 'the man', 'a hat']
         """
         plan = self._plan(search, beam, nbest, confidence, functions)
-        given = list(self._inputs(iter([sentence]), iter([tags])))
+        given = list(self._inputs([sentence], [tags], None if constraints is None else [constraints]))
         return Parse(given[0], self._parse_flat(given, plan).analyses_of(0))
 
     def parse_many(
@@ -163,6 +178,7 @@ class Parser:
         sentences: Iterable[SentenceLike],
         *,
         tags: Iterable[Sequence[str] | None] | None = None,
+        constraints: Iterable[Iterable[ConstraintLike] | None] | None = None,
         search: str = "default",
         beam: int | None = None,
         nbest: int = 1,
@@ -174,6 +190,7 @@ class Parser:
         Args:
             sentences: Any iterable of what `parse` takes, such as a list, a generator or one column of a table.
             tags: For each sentence, its tags or None.
+            constraints: For each sentence, its constraints or None.
             search: As for `parse`.
             beam: As for `parse`.
             nbest: As for `parse`.
@@ -192,8 +209,7 @@ class Parser:
             >>> [len(parse.tokens) for parse in mxtorch.load().parse_many(["It rained.", "", ["New York", "slept"]])]
             [3, 0, 2]
         """
-        tag_lists = None if tags is None else iterate_column(tags, "tags")
-        inputs = self._inputs(iterate_column(sentences, "sentences"), tag_lists)
+        inputs = self._inputs(sentences, tags, constraints)
         return self._stream(inputs, self._plan(search, beam, nbest, confidence, functions))
 
     def parse_text(
@@ -229,7 +245,7 @@ class Parser:
         """
         check_document(document)
         plan = self._plan(search, beam, nbest, confidence, functions)
-        return list(self._stream(self._inputs(split_lazily(document), None), plan))
+        return list(self._stream(self._inputs(split_lazily(document), None, None), plan))
 
     @property
     def calibrated(self) -> bool:
@@ -290,17 +306,26 @@ class Parser:
         system.batch_words(options)  # refuses what the system cannot honour
         return options
 
-    def _inputs(self, sentences: Iterator[object], tags: Iterator[object] | None) -> Iterator[Sentence]:
-        missing, warned = object(), False
-        pairs = zip(sentences, repeat(None)) if tags is None else zip_longest(sentences, tags, fillvalue=missing)
-        for number, (given, given_tags) in enumerate(pairs, 1):
+    def _inputs(self, sentences: object, tags: object, constraints: object) -> Iterator[Sentence]:
+        """Refuses an argument of the wrong kind at once, and a bad sentence when it is reached."""
+        rows = iterate_column(sentences, "sentences")
+        for name, column in (("tags", tags), ("constraints", constraints)):
+            rows = in_step(rows, None if column is None else iterate_column(column, name), name)
+        if constraints is not None:
+            constrainable(self._system)
+        return self._checked(rows)
+
+    def _checked(self, rows: Iterator[tuple[tuple[object, object], object]]) -> Iterator[Sentence]:
+        warned = False
+        for number, ((given, tags), constraints) in enumerate(rows, 1):
             try:
-                if given is missing or given_tags is missing:
-                    raise MxtorchError("the sentences and the lists of tags differ in number")
-                sentence = self._check(as_sentence(given, given_tags))
+                sentence = self._check(as_sentence(given, tags))
+                if constraints is not None:
+                    checked = check_constraints(constraints, len(sentence.tokens), self._system)
+                    sentence = sentence._replace(constraints=checked)
             except MxtorchError as error:
                 raise MxtorchError(f"sentence {number}: {error}") from None
-            if not warned and sentence is not given and sentence.text is None and sentence.tags is None:
+            if not warned and not isinstance(given, Sentence) and sentence.text is None and sentence.tags is None:
                 warned = warn_of_mistaken_tokens(sentence.tokens, self._system)
             yield sentence
 

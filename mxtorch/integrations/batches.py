@@ -31,6 +31,7 @@ class ParseOptions(TypedDict, total=False):
     markup: str
     columns: Sequence[str] | None
     functions: bool
+    constraints: str | None
 
 
 class BatchParser:
@@ -40,8 +41,8 @@ class BatchParser:
         column: The column to parse. A cell is a string, a list of tokens or of (word, tag) pairs, or a null.
         model: A bundled model's name, a model folder or a `Parser`.
         **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence`, `functions` and
-            `prefix`; `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for
-            `--on-error skip`.
+            `prefix`; `columns=["tree", "tags"]` to compute only those results; `constraints`, the name of a column of
+            spans that must be phrases; and `skip_errors=True` for `--on-error skip`.
 
     Raises:
         MxtorchError: The model cannot be loaded, or does not take an option.
@@ -79,9 +80,13 @@ class BatchParser:
             raise MxtorchError(f'the batch is a {type(batch).__name__}; give map_batches batch_format="pyarrow"')
         return self._parse_table(batch, lambda index: f"{row_number(index)} of a batch")
 
+    def _input_columns(self) -> list[str]:
+        return [self._column] if self._request.constraints is None else [self._column, self._request.constraints]
+
     def _check_columns(self, names: Sequence[str]) -> None:
-        if self._column not in names:
-            raise MxtorchError(f"the dataset has no column {self._column!r}; {suggest(str(self._column), names)}")
+        for name in self._input_columns():
+            if name not in names:
+                raise MxtorchError(f"the dataset has no column {name!r}; {suggest(str(name), names)}")
         check_names(names, self._request, "the dataset", 'prefix="parse_"')
 
     def _task_size(self) -> int:
@@ -96,13 +101,16 @@ class BatchParser:
 
         def part(start: int) -> pa.Table:
             own = table.slice(start, rows)
-            return self._add_results(own, own[self._column].to_pylist(), lambda index: where(start + index))
+            given = {name: own[name].to_pylist() for name in self._input_columns()}
+            return self._add_results(own, given, lambda index: where(start + index))
 
         return pa.concat_tables(map(part, range(0, max(len(table), 1), rows)))
 
-    def _add_results(self, table: pa.Table, cells: Sequence[Any], where: Callable[[int], str]) -> pa.Table:
+    def _add_results(self, table: pa.Table, given: Mapping[str, list[Any]], where: Callable[[int], str]) -> pa.Table:
+        request = self._request
+        constraints = () if request.constraints is None else given[request.constraints]
         with paused_collector():
-            return to_arrow(parse_cells(self._parser, cells, self._request, where), self._request, table)
+            return to_arrow(parse_cells(self._parser, given[self._column], request, where, constraints), request, table)
 
 
 def _request(options: Mapping[str, Any]) -> Request:

@@ -42,8 +42,8 @@ def parse_dataset(
             the CPU unless `devices` are named.
         devices: Names such as "cuda:0", which the processes take in turn.
         **options: Those of the command: `input`, `markup`, `search`, `beam`, `nbest`, `confidence`, `functions` and
-            `prefix`; `columns=["tree", "tags"]` to compute only those results; and `skip_errors=True` for
-            `--on-error skip`.
+            `prefix`; `columns=["tree", "tags"]` to compute only those results; `constraints`, the name of a column of
+            spans that must be phrases; and `skip_errors=True` for `--on-error skip`.
 
     Returns:
         A dataset of the same class, with the same rows in the same order.
@@ -88,8 +88,8 @@ class _Mapper(BatchParser):
 
     def on_lists(self, batch: dict[str, list[Any]], indices: Sequence[int]) -> dict[str, list[Any]]:
         """The result columns alone. The cells stay out of Arrow, which cannot hold all that Python can."""
-        cells, own = batch[self._column], self._for_rank(0)
-        return own._add_results(pa.table({}), cells, lambda index: row_number(indices[index])).to_pydict()
+        results = self._for_rank(0)._add_results(pa.table({}), batch, lambda index: row_number(indices[index]))
+        return results.to_pydict()
 
     def _for_rank(self, rank: int) -> "_Mapper":
         own = copy(self)
@@ -150,7 +150,7 @@ def _map_stream(dataset: Any, mapper: _Mapper, batch_size: int) -> Any:
     form, function = ("arrow", mapper) if dataset._ex_iterable.iter_arrow else (None, mapper.on_lists)
     batches, given = dataset.with_format(form), dataset.features
     if given is None:  # only the rows can tell
-        first = next(batches.iter(batch_size), {mapper._column: pa.array([], pa.string())})
+        first = next(batches.iter(batch_size), dict.fromkeys(mapper._input_columns(), pa.array([], pa.string())))
         mapper._check_columns(first.column_names if isinstance(first, pa.Table) else list(first))
         given = _infer_features(first)
     features = None if given is None else mapper.features(given)

@@ -29,6 +29,7 @@ class Chunk:
     records: list[dict[str, Any]] = field(default_factory=list)  # the whole rows of CSV or JSON Lines
     header: Sequence[str] = ()  # the columns of CSV, which are there even if no row is
     table: pa.Table | None = None  # the whole rows of Parquet
+    constraints: list[Any] = field(default_factory=list)  # each row's, if a column of them was named
     size: int = 0
     file: str | None = None  # its path, unless the rows come from standard input or an argument
     is_markup: bool = False  # whether the rows are the sentences of an HTML or Markdown document

@@ -14,10 +14,11 @@ from mxtorch.io.decoding import BadRow, decode_lines, decode_text, display_name
 from mxtorch.io.detection import extension as extension
 from mxtorch.io.detection import text_format
 from mxtorch.io.passages import Passage, PassageBuilder, read_document
+from mxtorch.io.tables.columns import find_column
 from mxtorch.io.tables.delimited import read_delimited
 from mxtorch.io.tables.excel import read_excel
-from mxtorch.io.tables.json_lines import read_json_document, read_json_lines
-from mxtorch.io.tables.parquet import PARQUET_MARK, read_parquet
+from mxtorch.io.tables.json_lines import MAX_WITHOUT, read_json_document, read_json_lines, values_named
+from mxtorch.io.tables.parquet import PARQUET_MARK, column_values, read_parquet
 from mxtorch.text.conllu import read_sentences
 
 TABLES = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx", ".xlsm": "xlsx"}
@@ -45,6 +46,7 @@ class ReadOptions(NamedTuple):
     header: bool = True  # whether CSV, TSV or a sheet has one
     quoting: str = "auto"  # one of QUOTINGS
     sheet: str | None = None  # of a workbook
+    constraints: str | None = None  # the column that fills `Chunk.constraints`
 
 
 class Consumer(Protocol):
@@ -88,6 +90,47 @@ def read_string(text: str, options: ReadOptions, consumer: Consumer) -> None:
 
 def read_file(path: str, options: ReadOptions, consumer: Consumer) -> None:
     """Hand `consumer` the chunks of a file: at least one, which may be empty. The path `-` is standard input."""
+    if options.constraints is None:
+        _read_file(path, options, consumer)
+        return
+    constrained = _WithConstraints(consumer, options.constraints)
+    _read_file(path, options._replace(whole_rows=True), constrained)
+    constrained.check(display_name(path))
+
+
+class _WithConstraints:
+    """Passes chunks on with their `constraints`. A row of JSON may lack the key, but some of the first must have it."""
+
+    def __init__(self, consumer: Consumer, column: str) -> None:
+        self._consumer, self._column = consumer, column
+        self._rows, self._found = 0, False
+
+    def take(self, chunk: Chunk) -> None:
+        if chunk.table is not None:
+            chunk.constraints = column_values(chunk.table, self._column, chunk.name)
+        elif chunk.header:
+            name = find_column(self._column, chunk.header, chunk.name)
+            chunk.constraints = [record.get(name) for record in chunk.records]
+        else:
+            values = [values_named(record, self._column) for record in chunk.records]
+            chunk.constraints = [each[0] if each else None for each in values]
+            self._rows, self._found = self._rows + len(chunk.cells), self._found or any(values)
+            if self._rows >= MAX_WITHOUT:
+                self.check(chunk.name)
+        self._consumer.take(chunk)
+
+    def pause(self) -> None:
+        self._consumer.pause()
+
+    def check(self, name: str) -> None:
+        if self._rows and not self._found:
+            raise MxtorchError(
+                f"{name}: none of the first {self._rows:,} rows has the key {self._column!r}; give --constraints "
+                "a key that they have, or write it as null in the first row"
+            )
+
+
+def _read_file(path: str, options: ReadOptions, consumer: Consumer) -> None:
     printable = None if path == "-" else path.encode(errors="backslashreplace").decode()  # a name may not be UTF-8
     rows = ChunkBuilder(display_name(path), consumer.take, options.size, options.skip, printable)
     passages = PassageBuilder(rows, path == "-" and sys.stdin is not None and sys.stdin.isatty(), options.markup)

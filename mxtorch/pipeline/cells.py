@@ -5,14 +5,17 @@ The sentences of a cell are parsed separately and then joined under one root, so
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from itertools import islice
+from itertools import accumulate, islice, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from mxtorch.core.arguments import as_sentence
 from mxtorch.core.batcher import no_parses
+from mxtorch.core.constraints import check_constraints, constrainable
 from mxtorch.core.flat import FlatParses, Integers
 from mxtorch.core.parse import join_parses
 from mxtorch.errors import MxtorchError, suggest
@@ -57,6 +60,7 @@ class Request(NamedTuple):
     markup: str = "auto"  # one of MARKUPS, for the inputs `text` and `lines`
     columns: Sequence[str] | None = None  # the result columns to give, without the prefix; by default the usual ones
     functions: bool = False  # whether labels get their function tags
+    constraints: str | None = None  # the input's column of spans that must be phrases
 
 
 def row_number(index: int) -> str:
@@ -64,11 +68,16 @@ def row_number(index: int) -> str:
 
 
 def parse_cells(
-    parser: Parser, cells: Sequence[Any], request: Request, where: Callable[[int], str] = row_number
+    parser: Parser,
+    cells: Sequence[Any],
+    request: Request,
+    where: Callable[[int], str] = row_number,
+    constraints: Sequence[Any] = (),
 ) -> Rows:
     """A row for each string, list of tokens or null. `where` names a cell by its index, for messages.
 
     Every cell is checked before any is parsed. A cell of several sentences has one parse, with one root over them all.
+    `constraints` are the cells of the column that `request` names, if it names one.
     """
     plan = _plan(parser, request)
     sentences: list[Sentence] = []  # of all the cells, with at least one for each
@@ -80,6 +89,8 @@ def parse_cells(
             text, found = _read_string(cell, request) if isinstance(cell, str) else ("", _sentences(cell, request))
             if found and (not 0 < len(text) <= _SHORT or found[0].tags):
                 found = list(map(parser._check, found))
+            if constraints and found is not None:
+                found = _constrained(parser, found, text, constraints[index])
         except MxtorchError as error:
             if not request.skip_errors:
                 raise MxtorchError(f"{where(index)}: {error}") from None
@@ -104,6 +115,8 @@ def _plan(parser: Parser, request: Request) -> Plan | None:
         if value not in tuple(choices):
             raise MxtorchError(f"there is no {option} {value!r}; {suggest(str(value), choices)}")
     plan = parser._plan(request.search, request.beam, request.nbest or 1, request.confidence, request.functions)
+    if request.constraints is not None:
+        constrainable(parser._system)
     work = work_for(request)
     if Work.SEARCH not in work:
         return None
@@ -138,6 +151,36 @@ def _sentences(cell: Any, request: Request) -> list[Sentence] | None:
     if not isinstance(cell, list | tuple) or not all(isinstance(token, str) for token in cell):
         raise MxtorchError(f"the cell holds {cell!r:.40}; give a string or a list of strings")
     return [read_tagged(" ".join(cell)) if request.input == "tagged" else Sentence(list(cell))]
+
+
+def _constrained(parser: Parser, sentences: list[Sentence], text: str, given: Any) -> list[Sentence]:
+    """A cell's sentences with their constraints, which count the tokens of the whole cell, as its spans do.
+
+    A sentence does not end inside a phrase, so a constraint over the end of one joins it to the next.
+    """
+    if isinstance(given, str):
+        try:
+            given = msgspec.json.decode(given) if given.strip() else None
+        except (msgspec.DecodeError, RecursionError, UnicodeError):
+            raise MxtorchError(f'the constraints are {given!r:.60}; write JSON, as in [[0, 2], ["VP", 2, 5]]') from None
+    if given is None or (isinstance(given, float) and given != given):
+        return sentences
+    bounds = list(accumulate((len(sentence.tokens) for sentence in sentences), initial=0))
+    checked = check_constraints(given, bounds[-1], parser._system)
+    if not checked or len(sentences) == 1:
+        return [sentence._replace(constraints=checked) for sentence in sentences]
+    firsts, reach = set(range(len(bounds))), 0  # the sentences that are not joined to the one before, and the end
+    for each in checked:
+        if each.end > reach:  # or else it lies in an earlier one
+            firsts.difference_update(range(bisect_right(bounds, each.start), bisect_right(bounds, each.end - 1)))
+            reach = each.end
+    starts, found = [each.start for each in checked], []
+    for first, last in pairwise(sorted(firsts)):
+        sentence = sentences[first] if last == first + 1 else parser._check(join_sentences(sentences[first:last], text))
+        shift, own = bounds[first], checked[bisect_left(starts, bounds[first]) : bisect_left(starts, bounds[last])]
+        shifted = [each._replace(start=each.start - shift, end=each.end - shift) for each in own]
+        found.append(sentence._replace(constraints=shifted))
+    return found
 
 
 def _join(parses: FlatParses, sentences: Sequence[Sentence], sizes: Integers) -> FlatParses:

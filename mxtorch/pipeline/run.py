@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, cast
 
 from mxtorch.io.writing import open_output
-from mxtorch.pipeline.cells import Request
+from mxtorch.pipeline.cells import Request, parse_cells
 from mxtorch.pipeline.formats import FORMATS
 from mxtorch.pipeline.kernels import LIBRARY
 from mxtorch.pipeline.streaming import ParseTask, Pipeline, TaskResult
@@ -88,7 +88,7 @@ def _load(compute: Compute, request: Request) -> Parser:
     if parent_process():
         _log.setLevel(logging.ERROR)  # the parent has given any warning about the model
     parser.parse(["."], functions=request.functions)  # compiles or loads the kernels, which workers then inherit
-    parser.parse_many([], confidence=request.confidence)  # refuses, or warns of, a model that cannot give confidences
+    parse_cells(parser, [], request)  # refuses, or warns of, what the model cannot do
     return parser
 
 

@@ -75,7 +75,9 @@ class ParseTask:
             place = bisect_right(starts, index) - 1
             return f"{chunks[place].place} {chunks[place].numbers[index - starts[place]]}"
 
-        rows = parse_cells(self.parser, [cell for chunk in chunks for cell in chunk.cells], self.request, where)
+        cells = [cell for chunk in chunks for cell in chunk.cells]
+        constraints = [cell for chunk in chunks for cell in chunk.constraints]
+        rows = parse_cells(self.parser, cells, self.request, where, constraints)
         render = FORMATS[self.format_name].render
         parts = [(chunk, rows.part(*own, chunk.file)) for chunk, own in zip(chunks, pairwise(starts), strict=True)]
         guessed = (chunk.name for chunk, own in parts if not chunk.is_markup and own.has_markup)
@@ -110,7 +112,7 @@ class Pipeline:
         if FORMATS[self._work.format_name].is_table:
             check_names(chunk.names(), self._work.request, chunk.name)
         else:
-            chunk.records = []
+            chunk.records, chunk.table = [], None
         self._held.append(chunk)
         self._held_size += chunk.size
         if self._held_size >= self._task_size:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mxtorch.errors import MxtorchError
 
@@ -22,6 +22,7 @@ class Sentence(NamedTuple):
     starts: list[int] | None = None  # each token's first code point in the original document or cell
     base: int = 0  # where `text` begins in that original
     source_offsets: list[tuple[int, int]] | None = None  # each token's range in the original, if that had markup
+    constraints: Sequence[Any] | None = None  # what `check_constraints` gave
 
 
 def token_starts(sentence: Sentence) -> list[int]:

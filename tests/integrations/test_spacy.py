@@ -7,6 +7,7 @@ import pytest
 from msgspec import msgpack
 
 from mxtorch import MxtorchError, Parser
+from mxtorch.core.flat import FlatParses
 from mxtorch.core.parse import Analysis
 
 spacy = pytest.importorskip("spacy")
@@ -41,7 +42,9 @@ def parsed_as(nlp, parser, monkeypatch):
     """Makes a document of one sentence, for which the system finds the given analysis."""
 
     def parse(words, tags, brackets):
-        monkeypatch.setattr(parser._system, "parse", lambda *_: [[Analysis(tags.split(), brackets, 0.0)]])
+        monkeypatch.setattr(
+            parser._system, "parse_flat", lambda *_: FlatParses.of([[Analysis(tags.split(), brackets, 0.0)]])
+        )
         monkeypatch.setattr(nlp.get_pipe("mxtorch"), "_parser", parser)
         return nlp(Doc(nlp.vocab, words, sent_starts=[True] + [False] * (len(words) - 1)))
 

@@ -81,7 +81,9 @@ class ShardParser(BatchParser):
             f"{request.prefix}source_row": pa.array(chunk.numbers, "int64"),
         }
         check_names(own.column_names, request, chunk.name, more=sources)
-        rows = parse_cells(self._parser, chunk.cells, request, lambda row: f"{chunk.place} {chunk.numbers[row]}")
+        rows = parse_cells(
+            self._parser, chunk.cells, request, lambda row: f"{chunk.place} {chunk.numbers[row]}", chunk.constraints
+        )
         table = to_arrow(rows.part(0, len(rows), name), request, own)
         for column, values in sources.items():
             if column not in table.column_names:  # `columns` may have named it

@@ -14,7 +14,9 @@ from mxtorch.io.decoding import BadRow
 from mxtorch.io.tables.columns import alike, nested_value, no_column
 from mxtorch.io.tables.json_documents import json_values
 
-_MAX_WITHOUT = 1000  # rows at the start that may lack the column
+MAX_WITHOUT = 1000
+"""The rows at the start that may lack a column."""
+
 _MAX_DEPTH = 50  # lists and objects, one inside another
 
 _Row = tuple[int, dict[str, Any] | BadRow, int]  # its number, its record, and the characters of its source
@@ -70,11 +72,11 @@ def _read_records(records: Iterator[_Row], column: str | None, rows: ChunkBuilde
         if isinstance(record, BadRow):
             rows.add(number, record, 0, {})
             continue
-        cells = _cells(record, column)
+        cells = values_named(record, column)
         found = found or bool(cells)
         if not found:
             others, without = others | dict.fromkeys(_paths(record)), without + 1
-            if column is None or without == _MAX_WITHOUT:
+            if column is None or without == MAX_WITHOUT:
                 break
         cell = cells[0] if cells else None
         if len(cells) > 1:
@@ -85,7 +87,7 @@ def _read_records(records: Iterator[_Row], column: str | None, rows: ChunkBuilde
         raise no_column(column, others, rows.name)
 
 
-def _cells(record: dict[str, Any], column: str | None) -> list[object]:
+def values_named(record: dict[str, Any], column: str | None) -> list[object]:
     """The values that `column` may mean: a key or, if there is none, a path of keys such as `review.text`."""
     if column is None:
         return []
@@ -108,7 +110,7 @@ def _unwrapped(records: Iterator[_Row], column: str | None, rows: ChunkBuilder) 
     """The records; but of a file that is one object round a list of them, as `{"data": [...]}`, those in the list."""
     for first in records:
         _, record, size = first
-        if isinstance(record, dict) and not _cells(record, column) and (key := _key_of_rows(record, column)):
+        if isinstance(record, dict) and not values_named(record, column) and (key := _key_of_rows(record, column)):
             if second := next(records, None):
                 yield from chain([first, second], records)
                 return
@@ -125,7 +127,7 @@ def _unwrapped(records: Iterator[_Row], column: str | None, rows: ChunkBuilder) 
 def _key_of_rows(record: dict[str, Any], column: str | None) -> str | None:
     lists = {key: value for key, value in record.items() if isinstance(value, list) and value}
     tables = [key for key, items in lists.items() if all(isinstance(item, dict) for item in items)]
-    keys = [key for key in tables if column is None or any(_cells(item, column) for item in lists[key])]
+    keys = [key for key in tables if column is None or any(values_named(item, column) for item in lists[key])]
     return keys[0] if len(keys) == 1 else None
 
 

@@ -48,6 +48,12 @@ def _find_field(column: str | None, schema: pa.Schema, where: str) -> list[str]:
     return path
 
 
+def column_values(table: pa.Table, column: str, where: str) -> list[Any]:
+    """The values of a column, or of a field of one."""
+    name, *keys = _find_field(column, table.schema, where)
+    return [nested_value(cell, keys) for cell in table[name].to_pylist()]
+
+
 def _chunks(file: IO[bytes], column: str | None, whole_rows: bool, rows: ChunkBuilder) -> Iterator[Chunk]:
     import pyarrow as pa
     import pyarrow.parquet as pq
