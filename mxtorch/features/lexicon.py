@@ -29,6 +29,7 @@ Sentences = Sequence[Sequence[str]]
 Integers = NDArray[np.int32]
 
 _MAX_REMEMBERED = 1 << 16  # tokens, at about 300 bytes each
+_LOWER, _QUOTE = 1, 2  # the marks of a word that has a small letter, and of a straight double quote
 
 
 class LexiconSettings(Section, frozen=True):
@@ -115,13 +116,18 @@ SPELLING_FIELDS = Token._fields[: Token._fields.index("hyphen") + 1]
 _PACKED = struct.Struct(f"={len(SPELLING_FIELDS)}I")
 
 
+@lru_cache(maxsize=1 << 10)
+def _shortened(shape: str) -> str:
+    return _RUN.sub("", shape)
+
+
 def spelling(word: str) -> tuple[str | bool, ...]:
     """The fields of a `Token` that need no lexicon, before hashing.
 
     >>> spelling("Bmp-247")
     ('Bmp-247', 'bmp-247', 'Xxx-dd', 'B', 'Bm', 'Bmp', 'Bmp-', '7', '47', '247', '-247', True, True, True)
     """
-    shape = _RUN.sub("", word.translate(_SHAPES))
+    shape = _shortened(word.translate(_SHAPES))
     size, blanks = len(word), ("",) * (4 - len(word))  # a short word lacks its longer affixes
     prefixes = (word[:1], word[:2], word[:3], word[:4])[:size] + blanks
     suffixes = (word[-1:], word[-2:], word[-3:], word[-4:])[:size] + blanks
@@ -148,6 +154,7 @@ class _Memory:
         self.words: NDArray[np.object_] = np.empty(0, object)
         self.fields: Integers = np.empty((0, len(Token._fields)), np.int32)
         self.allowed: NDArray[np.bool_] = np.empty((0, tags), bool)
+        self.marks: NDArray[np.uint8] = np.empty(0, np.uint8)
 
     def rows_of(self, keys: Iterable[str | tuple[str]], lexicon: Lexicon) -> NDArray[np.intp]:
         before = len(self.rows)
@@ -156,10 +163,11 @@ class _Memory:
             new = list(islice(reversed(self.rows), size - before))[::-1]
             words = [key[0] if isinstance(key, tuple) else plain_spelling(key) for key in new]
             if size > len(self.words):
-                tables: list[NDArray[Any]] = [self.words, self.fields, self.allowed]
-                self.words, self.fields, self.allowed = (_grown(each, 2 * size) for each in tables)
+                tables: list[NDArray[Any]] = [self.words, self.fields, self.allowed, self.marks]
+                self.words, self.fields, self.allowed, self.marks = (_grown(each, 2 * size) for each in tables)
             fields, allowed = lexicon.describe(words)
             self.words[before:size], self.fields[before:size], self.allowed[before:size] = words, fields.T, allowed
+            self.marks[before:size] = [_QUOTE if word == '"' else _LOWER * (not f"{word}A".isupper()) for word in words]
         return rows
 
 
@@ -301,11 +309,12 @@ class Lexicon:
         plain, bounds = memory.words.take(rows).tolist(), list(accumulate(map(len, given), initial=0))
         sentences = [plain[start:end] for start, end in pairwise(bounds)]
         changed: dict[int, tuple[str]] = {}
-        for number, words in enumerate(sentences):
-            if '"' in words or "".join(words).isupper():  # only then does a word's spelling depend on the others
-                sentences[number] = self.normalise(given[number])
-                places = enumerate(sentences[number], bounds[number])
-                changed |= {place: (word,) for place, word in places if word != plain[place]}
+        # A word's spelling depends on the others only in a sentence with a straight quote or with no small letter.
+        marks = np.bitwise_or.reduceat(np.append(memory.marks.take(rows), np.uint8(0)), bounds)
+        for number in np.flatnonzero(marks[:-1] != _LOWER).tolist():
+            sentences[number] = self.normalise(given[number])
+            places = enumerate(sentences[number], bounds[number])
+            changed |= {place: (word,) for place, word in places if word != plain[place]}
         if changed:
             rows[list(changed)] = memory.rows_of(changed.values(), self)
         return sentences, rows

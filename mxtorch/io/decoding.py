@@ -151,7 +151,7 @@ def _split_lines(texts: Iterable[str], name: str, skip: bool) -> Iterator[str | 
     for text in filter(None, texts):
         # A line that ends in \r is given at once, so its \n may open the next block.
         text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
-        lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        lines = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split("\n")
         lines[0] = unfinished + lines[0]
         if dropped or len(lines[0]) > MAX_LINE:
             dropped += len(lines.pop(0))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
+from functools import cache
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,6 +37,15 @@ class Strings(NamedTuple):
     @classmethod
     def of(cls, strings: Sequence[str]) -> Strings:
         return cls.encoded("".join(strings), offsets_of(lengths_of(strings)))
+
+    @classmethod
+    def of_lists(cls, lists: Sequence[Sequence[str]], count: int) -> Strings:
+        """The `count` strings of all the lists. Finding marks between them is quicker than measuring each."""
+        marked = "\0".join(map("\0".join, filter(None, lists))).encode()
+        ends = np.flatnonzero(np.frombuffer(marked + b"\0", np.uint8) == 0)
+        if len(ends) != count:  # there are none, or one holds the mark
+            return cls.of(list(chain.from_iterable(lists)))
+        return cls(np.frombuffer(marked.translate(None, b"\0"), np.uint8), np.append(0, ends - np.arange(count)))
 
     @classmethod
     def encoded(cls, text: str, offsets: Integers) -> Strings:
@@ -67,6 +78,13 @@ class Strings(NamedTuple):
         return Strings(target, offsets)
 
 
+class Names(NamedTuple):
+    """Strings of which there are few: string i is `names[numbers[i]]`."""
+
+    names: Sequence[str]
+    numbers: Integers
+
+
 class Lists(NamedTuple):
     """List i has the items from `offsets[i]` to `offsets[i + 1]`."""
 
@@ -81,8 +99,8 @@ class Nullable(NamedTuple):
     valid: NDArray[np.bool_]
 
 
-Column = NDArray[Any] | Strings | Lists | Nullable | dict[str, Any]
-"""An array holds numbers or flags, and a dictionary of columns holds structs."""
+Column = NDArray[Any] | Strings | Names | Lists | Nullable | dict[str, Any]
+"""An array holds numbers or flags, or with two axes lists of them. A dictionary of columns holds structs."""
 
 
 def lengths_of(items: Sequence[Sequence[Any]]) -> NDArray[np.int64]:
@@ -90,12 +108,14 @@ def lengths_of(items: Sequence[Sequence[Any]]) -> NDArray[np.int64]:
 
 
 def to_python(column: Column, start: int, stop: int) -> list[Any]:
-    """The values of some rows, fit for JSON."""
+    """The values of some rows, fit for msgspec's JSON encoder."""
     if isinstance(column, np.ndarray):
-        return list(column[start:stop].tolist())
+        values: list[Any] = column[start:stop].tolist()
+        return values
+    if isinstance(column, Names):
+        return list(map(column.names.__getitem__, column.numbers[start:stop].tolist()))
     if isinstance(column, dict):
-        rows = zip(*(to_python(field, start, stop) for field in column.values()), strict=True)
-        return [dict(zip(column, row)) for row in rows]  # noqa: B905, as the keyword takes a quarter of the time
+        return list(map(_struct(*column), *(to_python(field, start, stop) for field in column.values())))
     if isinstance(column, Nullable):
         pairs = zip(to_python(column.column, start, stop), column.valid[start:stop].tolist(), strict=True)
         return [value if valid else None for value, valid in pairs]
@@ -117,6 +137,10 @@ def to_array(column: Column, kind: pa.DataType, valid: NDArray[np.bool_] | None 
 
     if isinstance(column, Nullable):
         return to_array(column.column, kind, column.valid if valid is None else valid & column.valid)
+    if isinstance(column, Names):
+        column = Strings.of(column.names).take(column.numbers)
+    elif isinstance(column, np.ndarray) and column.ndim == 2:
+        column = Lists(np.arange(0, column.size + 1, column.shape[1]), column.ravel())
     buffers: list[NDArray[Any]] = []
     children = None
     if isinstance(column, np.ndarray):
@@ -133,6 +157,12 @@ def to_array(column: Column, kind: pa.DataType, valid: NDArray[np.bool_] | None 
             buffers.append(column.data)
     validity = None if valid is None or valid.all() else pa.py_buffer(_bits(valid))
     return pa.Array.from_buffers(kind, length, [validity, *map(pa.py_buffer, buffers)], children=children)
+
+
+@cache
+def _struct(*fields: str) -> type[msgspec.Struct]:
+    """It is written as a dictionary is, and made several times as fast."""
+    return msgspec.defstruct("Struct", fields, gc=False)
 
 
 def _bits(flags: NDArray[np.bool_]) -> NDArray[np.uint8]:

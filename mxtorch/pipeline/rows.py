@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mxtorch.core.flat import FlatParses, Integers, offsets_of, ranges
 from mxtorch.core.parse import Parse
-from mxtorch.pipeline.arrays import Column, Lists, Nullable, Strings, lengths_of
+from mxtorch.pipeline.arrays import Column, Lists, Names, Nullable, Strings, lengths_of
 from mxtorch.text.sentence import Sentence
 from mxtorch.trees.tree import ROOT, escape
 
@@ -49,11 +49,10 @@ class Rows:
         return Lists(self._token_offsets, self._words)
 
     def offsets(self) -> Column:
-        pairs = np.stack(self._in_source, axis=1).ravel()
-        return Lists(self._token_offsets, Lists(np.arange(0, len(pairs) + 1, 2), pairs))
+        return Lists(self._token_offsets, self._in_source)
 
     def tags(self) -> Column:
-        return Lists(self._best.tag_offsets, self._symbols.take(self._best.tags))
+        return Lists(self._best.tag_offsets, Names(self._best.symbols, self._best.tags))
 
     def trees(self, end: str = "") -> Strings:
         """Each row's tree in brackets, and then `end`."""
@@ -65,11 +64,11 @@ class Rows:
         row = np.repeat(np.arange(len(self)), np.diff(best.bracket_offsets))
         first, last = self._token_offsets[row] + best.starts, self._token_offsets[row] + best.ends - 1
         fields = {
-            "label": self._symbols.take(best.labels),
+            "label": Names(best.symbols, best.labels),
             "start": best.starts,
             "end": best.ends,
-            "start_char": self._in_source[0][first],
-            "end_char": self._in_source[1][last],
+            "start_char": self._in_source[first, 0],
+            "end_char": self._in_source[last, 1],
             "text": self._text_between(first, last),
         }
         return Lists(best.bracket_offsets, fields | more)
@@ -114,10 +113,6 @@ class Rows:
         return self.parses.best()
 
     @cached_property
-    def _symbols(self) -> Strings:
-        return Strings.of(self.parses.symbols)
-
-    @cached_property
     def _texts(self) -> list[str]:
         return [" ".join(each.tokens) if each.text is None else each.text for each in self.sentences]
 
@@ -130,41 +125,37 @@ class Rows:
         return offsets_of(lengths_of(self._token_lists))
 
     @cached_property
-    def _characters(self) -> Integers:
-        """[N + 1] the code points of all the tokens before each."""
-        return offsets_of(np.fromiter(map(len, chain.from_iterable(self._token_lists)), np.int64))
-
-    @cached_property
     def _words(self) -> Strings:
-        return Strings.encoded("".join(map("".join, self._token_lists)), self._characters)
+        return Strings.of_lists(self._token_lists, self._token_offsets[-1])
 
     @cached_property
     def _bases(self) -> Integers:
         return np.array([sentence.base for sentence in self.sentences], np.int64)
 
     @cached_property
-    def _in_text(self) -> tuple[Integers, Integers]:
-        """[N] `Parse.offsets`: where each token starts and ends in its document."""
-        spaced = self._characters + np.arange(len(self._characters))  # as given tokens are joined
+    def _in_text(self) -> Integers:
+        """[N, 2] `Parse.offsets`: where each token starts and ends in its document."""
+        lengths = np.fromiter(map(len, chain.from_iterable(self._token_lists)), np.int64)
+        spaced = offsets_of(lengths + 1)  # as given tokens are joined
         starts = spaced[:-1] + self._for_tokens(self._bases - spaced[self._token_offsets[:-1]])
         known = [sentence.starts or () for sentence in self.sentences]
         starts[self._for_tokens(lengths_of(known) > 0)] = np.fromiter(chain.from_iterable(known), np.int64)
-        return starts, starts + np.diff(self._characters)
+        return np.stack([starts, starts + lengths], axis=1)
 
     @cached_property
-    def _in_source(self) -> tuple[Integers, Integers]:
-        """[N] the same, but before any markup was taken out."""
+    def _in_source(self) -> Integers:
+        """[N, 2] the same, but before any markup was taken out."""
         if not self.has_markup:
             return self._in_text
-        known, pairs = [sentence.source_offsets or () for sentence in self.sentences], np.stack(self._in_text, axis=1)
+        known, pairs = [sentence.source_offsets or () for sentence in self.sentences], self._in_text.copy()
         numbers = np.fromiter(chain.from_iterable(chain.from_iterable(known)), np.int64)
         pairs[self._for_tokens(lengths_of(known) > 0)] = numbers.reshape(-1, 2)
-        return pairs[:, 0], pairs[:, 1]
+        return pairs
 
     def _text_between(self, first: Integers, last: Integers) -> Strings:
         """The text from the start of each `first` token to the end of each `last`."""
         bounds = offsets_of(lengths_of(self._texts))
-        places = np.stack(self._in_text, axis=1) + self._for_tokens(bounds[:-1] - self._bases)[:, None]
+        places = self._in_text + self._for_tokens(bounds[:-1] - self._bases)[:, None]
         text = Strings.encoded("".join(self._texts), places.ravel().clip(0, bounds[-1]))  # a token, a gap, and so on
         starts = text.offsets[2 * first]
         return text.slices(starts, (text.offsets[2 * last + 1] - starts).clip(0))

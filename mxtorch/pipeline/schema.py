@@ -114,10 +114,11 @@ def _columns(rows: Rows, request: Request) -> dict[str, Column]:
 
 
 def to_records(rows: Rows, request: Request) -> Iterator[dict[str, Any]]:
-    """Each row's results, fit for JSON. Only the columns that `request` asks for are computed."""
+    """Each row's results, fit for `encode_lines`. Only the columns that `request` asks for are computed."""
     columns = _columns(rows, request)
     for start in range(0, len(rows), _AT_ONCE):
-        yield from to_python(columns, start, min(start + _AT_ONCE, len(rows)))
+        values = [to_python(column, start, min(start + _AT_ONCE, len(rows))) for column in columns.values()]
+        yield from (dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True))
 
 
 def check_names(

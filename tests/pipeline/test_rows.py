@@ -2,6 +2,7 @@
 
 import json
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
@@ -65,7 +66,7 @@ def test_columns_are_those_of_each_parse(request_, cells, start):
     table = to_arrow(rows, request)
     table.validate(full=True)
     chosen = [{name: row.get(name) for name in names} for row in expected]
-    assert list(to_records(rows, request)) == table.to_pylist() == json.loads(json.dumps(chosen))
+    assert msgspec.to_builtins(list(to_records(rows, request))) == table.to_pylist() == json.loads(json.dumps(chosen))
     assert rows.trees("\n").data.tobytes().decode() == "".join(row.get("tree", "") + "\n" for row in expected)
 
 

@@ -1,5 +1,6 @@
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -11,7 +12,7 @@ CELLS = ["The man ran. A dog barked.", None, np.array(["a", "dog"]), " ", float(
 
 
 def result_columns(parser, cells, request):
-    records = list(to_records(parse_cells(parser, cells, request), request))
+    records = msgspec.to_builtins(list(to_records(parse_cells(parser, cells, request), request)))
     return {name: [record[name] for record in records] for name in result_names(request)}
 
 
