@@ -28,10 +28,10 @@ SHARED = [
     *(f"NP {symbol} NP" for symbol in ["<,", "<-", "<:", ">,", ">-", ">:", "<<,", ">>,", "<<:", ">>:", "<2", ">-2"]),
     "/^VB/ < is|are|was",
     "VP < (NP !< DT) & !< PP",
-    "NP [< NN | < NNS] & > S",
     "S < (NP $.. (VP < /^VB[DZ]/))",
     "__ <: PRP",
 ]
+NOT_IN_PYTREGEX = ["NP [< NN | < NNS] & > S"]
 TREGEX_ONLY = ["NP $+ PP", "NP $++ PP", "NP $- IN", "NP $-- IN", "NP <<- NN", "NN >>- VP", "NP < !DT|NN", "NP ?< PP"]
 TREGEX_ONLY += ["VP <+(VP) VBN", "@NP < (NN=a $ ~a)"]
 
@@ -115,10 +115,10 @@ def report_agreement(trees: Sequence[Tree], nltk_trees: Sequence[Any]) -> None:
 
         tools["pytregex"] = by_pytregex, [next(TheirTree.fromstring(str(tree))) for tree in trees]
     print(f"\n{'Trees that differ':32}{'matches':>9}" + "".join(f"{name:>10}" for name in tools))
-    for pattern in [*SHARED, *TREGEX_ONLY]:
+    for pattern in [*SHARED, *NOT_IN_PYTREGEX, *TREGEX_ONLY]:
         expected, cells = ours(trees, pattern), []
         for name, (find, own_trees) in tools.items():
-            is_shared = name != "NLTK" or pattern in SHARED
+            is_shared = pattern not in (TREGEX_ONLY if name == "NLTK" else NOT_IN_PYTREGEX)
             cells.append(sum(map(list.__ne__, expected, find(own_trees, pattern))) if is_shared else "")
         print(f"{pattern:32}{sum(map(len, expected)):9,}" + "".join(f"{cell:>10}" for cell in cells), flush=True)
 

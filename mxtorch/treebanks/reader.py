@@ -14,12 +14,13 @@ from mxtorch.io.detection import extension
 from mxtorch.treebanks.dialects import DIALECTS, NoTreesError, check_format, guess_dialect
 from mxtorch.treebanks.files import TREEBANK_SUFFIXES, flatten_paths, is_folder, treebank_files
 from mxtorch.trees.brackets import MalformedTreeError, parse_line, parse_raw, split_lines
-from mxtorch.trees.normalise import normalise
+from mxtorch.trees.normalise import is_root_label, normalise
 from mxtorch.trees.tree import ROOT, Tree
 
 __all__ = ["TreeReader", "decode_treebank", "parse_tree", "read_trees", "treebank_files"]
 
 _SAMPLE_LINES = 20_000  # from which a file's dialect is told
+_ANNOTATED_LABEL = re.compile(r"[-=][^\s()]{0,200}+(?:\s*+\(|[^\s()])")  # or a very long word
 _NUMBERED_WORD = re.compile(r" [01]=")
 
 _log = logging.getLogger("mxtorch")
@@ -127,7 +128,7 @@ class TreeReader:
                 raw = parse_line(line) if line.startswith(f"({ROOT} ") and not _NUMBERED_WORD.search(line) else None
                 if raw is None:
                     break
-                if tree := normalise(raw, self.functions):
+                if tree := raw if _is_normal(raw, line) else normalise(raw, self.functions):
                     yield tree
         else:
             return
@@ -172,6 +173,13 @@ class TreeReader:
         """Log how many trees were skipped."""
         if self._skipped:
             _log.warning("skipped %d malformed %s", self._skipped, "tree" if self._skipped == 1 else "trees")
+
+
+def _is_normal(raw: Tree, line: str) -> bool:
+    """A quick test that normalising would not change the tree of this line, which has the root TOP."""
+    if "RB-" in line or "##" in line or "-NONE-" in line or _ANNOTATED_LABEL.search(line):
+        return False
+    return bool(raw.children) and not is_root_label(raw.children[0].label)
 
 
 def _words(tree: Tree | None) -> list[str]:

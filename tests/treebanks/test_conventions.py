@@ -6,6 +6,8 @@ import io
 import lzma
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mxtorch import MxtorchError, Tree, read_trees
 
@@ -160,8 +162,8 @@ def test_ways_to_name_files(tmp_path, monkeypatch):
     monkeypatch.setenv("USERPROFILE", str(tmp_path))
     with path.open() as file:
         named = [[path], (str(path),), tmp_path.glob("*"), bytes(path), tmp_path / "*.mrg", "~/a.mrg"]
-        for given in [*named, file, io.BytesIO(BELLS.encode("utf-16"))]:
-            assert strings(given) == [READ]
+        for source in [*named, file, io.BytesIO(BELLS.encode("utf-16"))]:
+            assert strings(source) == [READ]
     (tmp_path / "b.psd.gz").write_bytes(gzip.compress(b"( (NP (N a) (C 0)))"))
     assert strings(tmp_path / "b.psd.gz") == ["(TOP (NP (N a)))"]
 
@@ -198,3 +200,20 @@ def test_function_tags_are_kept_without_indices(read):
 def test_compressed_files_keep_their_kind(tmp_path, suffix, compress):
     (tmp_path / f"a.psd.{suffix}").write_bytes(compress(b"( (NP (N a) (C 0)))"))
     assert strings(tmp_path) == ["(TOP (NP (N a)))"]
+
+
+@given(
+    st.recursive(
+        st.sampled_from(["(N a)", "(N-D a-b)", "(-NONE- *)", "(N##x## a)", "(X -LRB-)", "(TOP a)", "(N 1-2)"]),
+        lambda below: st.builds(
+            "({}{}{})".format,
+            st.sampled_from(["S", "NP-SBJ", "NP=1", "VROOT", "top", "S##x##", ""]),
+            st.sampled_from(["", " ", "\t"]),
+            below | below.map("(S (N a) {})".format),
+        ),
+    ),
+    st.booleans(),
+)
+def test_a_line_under_top_is_normalised_like_any_other(text, functions):
+    expected = strings(io.StringIO(f" (TOP {text})"), functions=functions)
+    assert strings(io.StringIO(f"(TOP {text})"), functions=functions) == expected
