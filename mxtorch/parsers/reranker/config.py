@@ -59,6 +59,18 @@ class RerankerKinds(Section, frozen=True):
     closing: list[str] = field(default_factory=list)
 
 
+class TreeFeatureSettings(HeadedParserSettings, frozen=True, kw_only=True):
+    """The keys of any model whose templates read finished trees."""
+
+    content_heads: dict[str, str] = field(default_factory=dict)  # these override `heads`
+    kinds: RerankerKinds = field(default_factory=RerankerKinds)
+    words: WordSettings = field(default_factory=WordSettings)
+
+    def __post_init__(self) -> None:
+        HeadRules(self.content_heads)
+        super().__post_init__()
+
+
 class RerankerFeatureSettings(Section, frozen=True):
     """The table `features`."""
 
@@ -84,7 +96,7 @@ class RerankerTrainingSettings(Section, frozen=True):
     uniform_steps: Natural = 0  # of GIS, that finally estimate the weights anew with a uniform q
 
 
-class RerankerSettings(HeadedParserSettings, frozen=True):
+class RerankerSettings(TreeFeatureSettings, frozen=True):
     """A whole config."""
 
     system: Literal["reranker"]
@@ -92,10 +104,7 @@ class RerankerSettings(HeadedParserSettings, frozen=True):
     templates: dict[Anchor, dict[str, list[str]]]
     search: dict[str, RerankerSearchSettings]
     overrides: dict[str, Any] = field(default_factory=dict)  # of the base's config
-    content_heads: dict[str, str] = field(default_factory=dict)  # these override `heads`
-    kinds: RerankerKinds = field(default_factory=RerankerKinds)
     lists: ListSettings = field(default_factory=ListSettings)
-    words: WordSettings = field(default_factory=WordSettings)
     features: RerankerFeatureSettings = field(default_factory=RerankerFeatureSettings)
     training: RerankerTrainingSettings = field(default_factory=RerankerTrainingSettings)
 
@@ -107,7 +116,6 @@ class RerankerSettings(HeadedParserSettings, frozen=True):
             raise MxtorchError("there are no templates; add a list of them to a table such as [templates.phrase]")
         if self.training.optimizer == "gis" and not self.features.binary:
             raise MxtorchError("GIS selects among binary features only; set features.binary to true")
-        HeadRules(self.content_heads)
         super().__post_init__()
 
     def families(self) -> list[TemplateFamily]:

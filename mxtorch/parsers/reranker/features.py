@@ -93,6 +93,18 @@ class FeatureExtractor:
             passing &= ~holds if negated else holds
         return passing
 
+    def keys(self, templates: Sequence[RerankerTemplate]) -> Tensor:
+        """[nodes, T]: the key of each template at each node, or NO_PREDICATE where a condition fails."""
+        keys = self.nodes.new_tensor([template.seed for template in templates])[:, None].repeat(1, len(self.nodes))
+        term = cache(lambda atom: self(atom) * _multiplier(atom))
+        fails = cache(lambda conditions: ~self.passes(conditions))
+        for row, template in zip(keys, templates, strict=True):
+            for atom in dict.fromkeys(template.atoms):
+                row.add_(term(atom))
+            if template.conditions:
+                row.masked_fill_(fails(template.conditions), NO_PREDICATE)
+        return keys.T
+
 
 def _parts(extractor: FeatureExtractor, templates: Sequence[RerankerTemplate]) -> FamilyParts:
     """Group the nodes by a fingerprint of all that the templates read, and compute the keys of each group."""
@@ -104,15 +116,8 @@ def _parts(extractor: FeatureExtractor, templates: Sequence[RerankerTemplate]) -
     fingerprint = (fingerprint >> (64 - _HASH_BITS)).add_(extractor(("sentence",)), alpha=1 << _HASH_BITS)
     distinct, part = fingerprint.unique(return_inverse=True)
     example = torch.empty_like(distinct).scatter_(0, part, torch.arange(len(part), device=part.device))
-
-    terms = {atom: values.index_select(0, example).mul_(_multiplier(atom)) for atom, values in atoms.items()}
-    keys = distinct.new_tensor([template.seed for template in templates])[:, None].repeat(1, len(distinct))
-    for row, template in zip(keys, templates, strict=True):
-        for atom in dict.fromkeys(template.atoms):
-            row.add_(terms[atom])
-        if template.conditions:
-            row.masked_fill_(~tests[template.conditions].index_select(0, example), NO_PREDICATE)
-    return FamilyParts(keys.T, extractor.nodes.index_select(0, example), part, extractor(("candidate",)))
+    distinct_nodes = FeatureExtractor(extractor.forest, extractor.nodes.index_select(0, example))
+    return FamilyParts(distinct_nodes.keys(templates), distinct_nodes.nodes, part, extractor(("candidate",)))
 
 
 @cache
@@ -167,6 +172,8 @@ class FeatureFormatter:
                 known = self._get("word", node) == self._get("lower", node)
                 suffix = word[-3:] if len(word) >= 3 else ""
                 return str({"word": lower if known else f"<{shape}>", "shape": shape, "suffix": suffix}[field])
+            case "stem":
+                return self.words[self._get("token", node)][:4]
             case "production":
                 return " ".join(self._value("label", child) for child in self._children(node))
             case "skeleton":

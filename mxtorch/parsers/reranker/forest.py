@@ -50,6 +50,11 @@ class CandidateForest(CandidateNodes):
         return self._of_head(self.tokens.shape)
 
     @cached_property
+    def stem(self) -> Tensor:
+        """Its first four letters, which most forms of a verb share; or all of a shorter word."""
+        return self._of_head(torch.where(self.tokens.prefix4 != 0, self.tokens.prefix4, self.tokens.word))
+
+    @cached_property
     def suffix(self) -> Tensor:
         return self._of_head(self.tokens.suffix3)
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mxtorch.features.lexicon import Lexicon
-from mxtorch.parsers.reranker.config import RerankerSettings
+from mxtorch.parsers.reranker.config import TreeFeatureSettings
 from mxtorch.parsers.reranker.search import NBestLists, maxima, sums
 from mxtorch.runtime.ragged import Ragged
 from mxtorch.trees.heads import HeadRules
@@ -27,7 +27,7 @@ class RerankerVocabulary:
 
     def __init__(
         self,
-        settings: RerankerSettings,
+        settings: TreeFeatureSettings,
         symbols: Sequence[str],
         heads: Mapping[str, str],
         lexicon: Lexicon,
@@ -76,6 +76,7 @@ class CandidateNodes:
         self.start, self.stop = field(start, place), field(end, place + 1)  # among `words`
         self.leaves = torch.empty_like(order).scatter_(0, order, self.number[1:])[len(label) :]  # [W] each word's node
         self.phrases = 1 + (order < len(label)).nonzero()[:, 0]
+        self.bracket = pad(order, (1, 0))  # a phrase's place among those of `lists`
         self.below = slice(1 + len(lists.phrases), None)  # all but the roots
         self.siblings = Ragged.split(
             is_first_child[len(lists.phrases) :]
@@ -176,7 +177,8 @@ class CandidateNodes:
 
     def _head_child(self, ranks: Tensor) -> Tensor:
         """Each phrase's child of the best rank, by a table of `RerankerVocabulary`."""
-        rank = ranks.take((self.label.index_select(0, self.parent) * len(ranks) + self.label)[self.below])
+        pairs = self.label.index_select(0, self.parent) * len(ranks) + self.label
+        rank = ranks.view(-1).index_select(0, pairs[self.below])
         priority = (2 * (rank & 1) - 1) * self.siblings.position - (rank << 32)
         return self.over_children(self.number * self.of_children(priority == maxima(priority, self.siblings)))
 

@@ -24,7 +24,7 @@ LINKS = (
     *("head", "content", "top", "first", "last", "prev", "next"),
 )
 VALUES = (
-    *("label", "tag", "word", "shape", "suffix", "cluster", "group"),
+    *("label", "tag", "word", "shape", "stem", "suffix", "cluster", "group"),
     *("production", "skeleton", "outline", "subtree", "tags"),
     *("length", "children", "remaining", "distance", "side", "dependent", "rightmost"),
     *("commas", "verbs", "conjunctions", "unclosed", "coordinated", "likeness", "echo", "imbalance"),
@@ -63,13 +63,18 @@ def read_family(anchor: Anchor, name: str, lines: Iterable[str]) -> TemplateFami
     >>> read_family("phrase", "pairs", ["attach({parent.word}, {word}) if label=PP"]).templates[0][1:3]
     ((('parent', 'word'), ('word',)), (Condition(path=('label',), symbol='PP', negated=False),))
     """
+    return TemplateFamily(anchor, read_templates(lines, f"templates.{anchor}.{name}", f"{anchor} {name}"))
+
+
+def read_templates(lines: Iterable[str], key: str, salt: str) -> list[RerankerTemplate]:
+    """The templates under a config's `key`. With another `salt`, the same lines make other features."""
     templates = []
     for line in dict.fromkeys(lines):
         try:
-            templates.append(_read_template(line, stable_hash(f"{anchor} {name} {line}")))
+            templates.append(_read_template(line, stable_hash(f"{salt} {line}")))
         except MxtorchError as error:
-            raise MxtorchError(f"templates.{anchor}.{name}: in {line!r}, {error}") from None
-    return TemplateFamily(anchor, templates)
+            raise MxtorchError(f"{key}: in {line!r}, {error}") from None
+    return templates
 
 
 def _read_template(line: str, seed: int) -> RerankerTemplate:
