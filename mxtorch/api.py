@@ -22,6 +22,7 @@ from mxtorch.errors import MxtorchError
 from mxtorch.models import bundled_models
 from mxtorch.neural.hub import EncoderError
 from mxtorch.parsers import DEFAULT_SYSTEM, find_system
+from mxtorch.parsers.functions.attach import TaggerPlan, as_for_parser, with_shared_tagger, with_stored_tagger
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.config import Table, read_config
 from mxtorch.runtime.devices import choose_device
@@ -54,18 +55,22 @@ def load(model: str | Path = "english", *, device: str | torch.device | None = N
     """
     with paused_collector():
         reference = _reference(_checked_name(model))
-        return Parser(Handle(open_system(model, device, with_stored_calibration), _reopen, reference, device))
+        return Parser(Handle(open_system(model, device, _with_parts), _reopen, reference, device))
 
 
 def open_system(
     model: str | Path,
     device: str | torch.device | None,
-    finish: Callable[[System, Mapping[str, Any]], System] = lambda system, _: system,
+    finish: Callable[[System, ModelState, torch.device], System] = lambda system, *_: system,
 ) -> System:
-    """The bare system, or what `finish` makes of it and of its model.json."""
+    """The bare system, or what `finish` makes of it and of all that is stored."""
     chosen, stored = choose_device(device), _read_model(model)
     with _opening(model):
-        return finish(find_system(stored.description["system"], str(model)).open(stored, chosen), stored.description)
+        return finish(find_system(stored.description["system"], str(model)).open(stored, chosen), stored, chosen)
+
+
+def _with_parts(system: System, stored: ModelState, device: torch.device) -> System:
+    return with_stored_tagger(with_stored_calibration(system, stored.description), stored, device)
 
 
 def _checked_name(model: object) -> str | Path:
@@ -85,7 +90,7 @@ def _read_model(model: str | Path) -> ModelState:
     if "checkpoint_of" in stored.description:
         raise MxtorchError(f"{folder}: this is the checkpoint of an unfinished run; finish it with train --resume")
     find_system(stored.description.get("system"), str(folder))
-    return stored
+    return with_shared_tagger(stored, folder)
 
 
 @contextmanager
@@ -112,10 +117,10 @@ def _reopen(source: Source, device: str | torch.device | None) -> System:
     if isinstance(source, Contents):
         stored = source.stored()
         bare = find_system(stored.description["system"], "the pickled parser").open(stored, choose_device(device))
-        return with_stored_calibration(bare, stored.description)
+        return _with_parts(bare, stored, choose_device(device))
     if source.model in bundled_models():  # the name means this release's model, though an earlier one was pickled
-        return open_system(source.model, device, with_stored_calibration)
-    system = open_system(source.model, device, with_stored_calibration) if _reference(source.model) == source else None
+        return open_system(source.model, device, _with_parts)
+    system = open_system(source.model, device, _with_parts) if _reference(source.model) == source else None
     if system is None or _reference(source.model) != source:  # asked again, since training may be saving there now
         raise MxtorchError(
             f"{source.model}: the model has changed or gone since this parser was loaded, or this machine cannot "
@@ -140,6 +145,7 @@ def train(
         config: The name of a bundled config, a TOML file, or a mapping. With `init` only its `[context.training]` and
             its credits are read, and None stands for settings that suit a few hundred trees or a few thousand.
         trees: Trees as from `read_trees`, NLTK trees, or a Hugging Face dataset with a column of bracketed trees.
+            If they have function tags, which `read_trees` keeps with `functions=True`, a tagger is trained too.
         dev: Trees that are scored during training, decide when it stops, and calibrate its confidences.
         silver: Trees made by a parser, to learn from beside `trees`. They are read once and kept on disk, less any
             that have a sentence of `dev`. `training.gold_weight` and `training.silver_weight` weigh the two kinds.
@@ -183,10 +189,11 @@ def run_training(
     with joined(choose_device(device)) as (group, chosen):
         if out and group.rank == 0:
             check_writable(out)
-        train_trees, dev_trees = PackedTrees(_trees(trees, TRAIN)), PackedTrees(_trees(dev, DEV))
+        tagged = PackedTrees(_trees(trees, TRAIN)), PackedTrees(_trees(dev, DEV))
+        train_trees, dev_trees = map(plan.tagger.for_parser, tagged)
         if not train_trees:
             raise MxtorchError("there are no trees to train on")
-        batches = () if silver is None else spill_silver(_trees(silver, TRAIN), dev_trees)
+        batches = () if silver is None else spill_silver(map(as_for_parser, _trees(silver, TRAIN)), dev_trees)
         run = name_run(plan.config | plan.origin, chain([train_trees, dev_trees], batches))
         if len(set(group.gather(run))) > 1:
             raise MxtorchError("the processes were given different trees or configs; give each the whole treebank")
@@ -194,6 +201,7 @@ def run_training(
         system = plan.train(TrainJob(plan.config, train_trees, dev_trees, chosen, checkpoint, group, batches))
         if dev_trees and (calibration := group.broadcast(None if group.rank else calibrate(system, dev_trees))):
             system = Calibrated(system, calibration)
+        system = plan.tagger.add_tagger(system, *tagged, chosen, group)
         parser = Parser(Handle(system, _reopen, device=device))
         if out and checkpoint and group.rank == 0:
             parser.save(out)
@@ -207,6 +215,7 @@ class _TrainPlan(NamedTuple):
     config: Table
     train: Callable[[TrainJob], System]
     origin: Table  # what else decides the result, and so which checkpoints belong to the run
+    tagger: TaggerPlan
 
 
 def _from_nothing(config: Config | None, overrides: Mapping[str, Any] | None) -> _TrainPlan:
@@ -214,8 +223,9 @@ def _from_nothing(config: Config | None, overrides: Mapping[str, Any] | None) ->
         raise MxtorchError("training needs a config, such as 'rich', or a model to start from in init")
     table, source = read_config(config, overrides), "config" if isinstance(config, Mapping) else f"config {config}"
     system_type = find_system(table.get("system", DEFAULT_SYSTEM), source)
+    tagger = TaggerPlan.take(table, source)
     system_type.check_config(table, source)
-    return _TrainPlan(table, system_type.train, {})
+    return _TrainPlan(table, system_type.train, {}, tagger)
 
 
 def _from_model(init: str | Path | Parser, config: Config | None, overrides: Mapping[str, Any] | None) -> _TrainPlan:
@@ -224,19 +234,22 @@ def _from_model(init: str | Path | Parser, config: Config | None, overrides: Map
 
     name = "init" if isinstance(init, Parser) else str(init)
     stored = init._handle.system.store() if isinstance(init, Parser) else _read_model(_checked_name(init))
+    tagger = TaggerPlan.take(read_config(config or {}, overrides), "config", stored)
+    overrides = {key: value for key, value in (overrides or {}).items() if key.partition(".")[0] != "functions"}
     table = fine_tuning_config(stored, {} if config is None else read_config(config), overrides, name)
     with _opening(name):
         initial = RatnaparkhiParser.open(stored, torch.device("cpu"))
-    return _TrainPlan(table, partial(fine_tune, initial), {"init": Contents.of(stored).digest})
+    return _TrainPlan(table, partial(fine_tune, initial), {"init": Contents.of(stored).digest}, tagger)
 
 
 def _trees(trees: Iterable[Tree] | None, splits: tuple[str, ...]) -> Iterable[Tree]:
     if trees is None:
         return ()
     if is_dataset(trees):
-        trees = trees_of_cells(dataset_cells(trees, "the dataset", None, splits, "keep one with select_columns"))
+        cells = dataset_cells(trees, "the dataset", None, splits, "keep one with select_columns")
+        trees = trees_of_cells(cells, functions=True)
     if is_tree(trees):
-        return [as_tree(trees)]
+        return [_checked(trees)]
     given: Iterable[object] = trees if isinstance(trees, Iterable) and not isinstance(trees, str | bytes) else [trees]
     return map(_checked, given)
 
@@ -244,4 +257,4 @@ def _trees(trees: Iterable[Tree] | None, splits: tuple[str, ...]) -> Iterable[Tr
 def _checked(tree: object) -> Tree:
     if not is_tree(tree):
         raise MxtorchError(f"training takes trees, but got {tree!r:.60}; read files with mxtorch.read_trees")
-    return as_tree(tree)
+    return as_tree(tree, functions=True)

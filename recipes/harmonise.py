@@ -1,7 +1,7 @@
 """Brings the trees of MASC, GUM and CRAFT to one scheme: Penn's labels and tags, with NML and HYPH."""
 
 from mxtorch.text.spelling import plain_spelling
-from mxtorch.trees.normalise import rewrite
+from mxtorch.trees.normalise import bare_label, rewrite
 from mxtorch.trees.tree import ROOT, Tree
 
 LABELS = frozenset(
@@ -35,7 +35,7 @@ def harmonise(tree: Tree) -> Tree | None:
     """The tree in `LABELS` and `TAGS`, with one phrase under its root; None if a tag is a slip with no sure cure.
 
     A stray phrase gives way to its children. That strips CRAFT's wrappers (CAPTION, HEADING, TITLE, CIT) and MASC's
-    REF, EDITED and EQUA, none of which says what kind of phrase it holds.
+    REF, EDITED and EQUA, none of which says what kind of phrase it holds. Any function tags stay.
     """
     retagged = rewrite(tree, _retagged)
     if retagged is None or not TAGS.issuperset(retagged.tags):
@@ -56,4 +56,4 @@ def _without_strays(node: Tree) -> list[Tree]:
     if node.is_leaf:
         return [node]
     children = [kept for child in node.children for kept in _without_strays(child)]
-    return [Tree(node.label, children)] if node.label in LABELS else children
+    return [Tree(node.label, children)] if bare_label(node.label) in LABELS else children

@@ -45,8 +45,8 @@ def run(args: argparse.Namespace) -> int:
     from mxtorch.treebanks.tables import DEV, TRAIN
 
     use_threads(args)
-    trees = read_sources(args.train, TRAIN, args.column, **treebank_options(args))
-    dev = read_sources(args.dev, DEV, args.column, **treebank_options(args)) if args.dev else None
+    trees = read_sources(args.train, TRAIN, args.column, functions=True, **treebank_options(args))
+    dev = read_sources(args.dev, DEV, args.column, functions=True, **treebank_options(args)) if args.dev else None
     silver = read_sources(args.silver, TRAIN, args.column, **treebank_options(args)) if args.silver else None
     config = "rich" if args.config is None and args.init is None else args.config
     overrides = dict(map(parse_override, args.set))

@@ -4,38 +4,22 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
+from mxtorch.core.flat import FlatParses, Integers
 from mxtorch.core.system import System
 from mxtorch.errors import MxtorchError
-from mxtorch.features.lexicon import Integers, Sentences
+from mxtorch.features.lexicon import Sentences
 from mxtorch.runtime.storage import ModelState
-
-
-class ParseArrays(Protocol):
-    """The parses of some sentences: lists of lists, as offsets from 0 into flat arrays. No root is among them."""
-
-    @property
-    def symbols(self) -> Sequence[str]: ...
-    @property
-    def parse_offsets(self) -> Integers: ...
-    @property
-    def tag_offsets(self) -> Integers: ...
-    @property
-    def tags(self) -> Integers: ...
-    @property
-    def bracket_offsets(self) -> Integers: ...
-    @property
-    def labels(self) -> Integers: ...
-    @property
-    def starts(self) -> Integers: ...
-    @property
-    def ends(self) -> Integers: ...
+from mxtorch.trees.tree import Tree
 
 
 class Tagger(Protocol):
     """A trained function tagger. Threads may use it at once."""
 
-    def tag(self, sentences: Sentences, parses: ParseArrays) -> tuple[list[str], Integers]:
+    def tag(self, sentences: Sentences, parses: FlatParses) -> tuple[list[str], Integers]:
         """New `symbols` and `labels` for the parses, with function tags. The old symbols keep their numbers."""
+
+    def tag_trees(self, trees: Sequence[Tree]) -> list[Tree]:
+        """Trees that have words, the root TOP and bare labels, with function tags."""
 
     def added_to(self, stored: ModelState) -> ModelState:
         """A stored model, with this tagger as a part of it."""

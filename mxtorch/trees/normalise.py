@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
-from mxtorch.trees.tree import ROOT, Tree, unescape
+from mxtorch.trees.tree import ROOT, TaggedTree, Tree, unescape
 
 _ROOT_LABELS = frozenset({"", ROOT, "ROOT", "VROOT", "S1"})
 _FUNCTION_TAGS = re.compile(r"[-=].*")
@@ -26,7 +26,12 @@ def normalise(tree: Tree, functions: bool = False) -> Tree | None:
     children: tuple[Tree, ...] = (top,)
     while len(children) == 1 and not children[0].is_leaf and is_root_label(bare_label(children[0].label)):
         children = children[0].children
-    return Tree(ROOT, children)
+    return (TaggedTree if functions else Tree)(ROOT, children)
+
+
+def without_functions(tree: Tree) -> Tree:
+    """A normalised tree that has words, with bare labels."""
+    return rewrite(tree, lambda leaf: leaf, bare_label) or Tree(ROOT)
 
 
 def is_root_label(label: str) -> bool:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import copy
 import hashlib
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import overload
 
-from mxtorch.trees.tree import Tree, _unflatten
+from mxtorch.trees.tree import TaggedTree, Tree, _unflatten
 
 
 class PackedTrees(Sequence[Tree]):
@@ -21,9 +21,11 @@ class PackedTrees(Sequence[Tree]):
 
     def __init__(self, trees: Iterable[Tree]) -> None:
         numbers: dict[tuple[str, str | None, int], int] = {}
-        self._trees = [
-            array("i", [numbers.setdefault(node, len(numbers)) for node in tree._flatten()]) for tree in trees
-        ]
+        self._trees: list[array[int]] = []
+        self.keep_functions = False  # whether any was read with `functions=True`
+        for tree in trees:
+            self._trees.append(array("i", [numbers.setdefault(node, len(numbers)) for node in tree._flatten()]))
+            self.keep_functions |= isinstance(tree, TaggedTree)
         self._nodes = list(numbers)
 
     def __len__(self) -> int:
@@ -44,6 +46,22 @@ class PackedTrees(Sequence[Tree]):
         part = copy.copy(self)
         part._trees = self._trees[place]
         return part
+
+    def phrase_labels(self) -> set[str]:
+        """For a slice, those of the whole."""
+        return {label for label, word, _ in self._nodes if word is None}
+
+    def relabelled(self, new_label: Callable[[str], str]) -> PackedTrees:
+        """As if each phrase's label had been replaced before packing."""
+        nodes = [(new_label(label) if word is None else label, word, size) for label, word, size in self._nodes]
+        if nodes == self._nodes:
+            return self
+        numbers: dict[tuple[str, str | None, int], int] = {}
+        renumbered = [numbers.setdefault(node, len(numbers)) for node in nodes]
+        packed = PackedTrees([])
+        packed._trees = [array("i", map(renumbered.__getitem__, tree)) for tree in self._trees]
+        packed._nodes = list(numbers)
+        return packed
 
     def digest(self) -> str:
         """The same for treebanks that were packed from the same trees in the same order."""

@@ -324,6 +324,18 @@ class Tree:
         return _unflatten, (self._flatten(),)
 
 
+class TaggedTree(Tree):
+    """The root of a tree that was read with `functions=True`.
+
+    Training takes what follows a hyphen in its labels for function tags. Any other tree's labels are learned whole.
+    """
+
+    __slots__ = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TaggedTree, (self.label, self.children)
+
+
 def _check_words(tokens: Sequence[str], tags: Sequence[str]) -> None:
     for name, strings in (("tokens", tokens), ("tags", tags)):
         if (
