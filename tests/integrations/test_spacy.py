@@ -238,3 +238,29 @@ assert spacy.tokens.Span.has_extension("labels") and "mxtorch.core" not in sys.m
 """
     result = python("-c", code)
     assert result.returncode == 0, result.stderr
+
+
+def test_function_tags_are_in_the_labels_and_survive_saving(tmp_path):
+    nlp = pipeline("english-sparse", functions=True)
+    nlp.to_disk(tmp_path)
+    for each in (nlp, spacy.load(tmp_path), pickle.loads(pickle.dumps(nlp))):
+        doc = each("The dog chased the cat.")
+        assert (doc[:2]._.labels, doc[3:5]._.labels) == (("NP-SBJ",), ("NP",))
+    assert "(NP-SBJ (DT The)" in strings(doc)[0]
+
+
+def test_no_bracket_crosses_an_entity(model):
+    def brackets(nlp):
+        doc = nlp.make_doc("\n The dog saw\na cat. She sleeps.")
+        # One runs over a line break, and one over the end of a sentence.
+        doc.ents = [spacy.tokens.Span(doc, *extent, "X") for extent in [(2, 6), (6, 9)]]
+        return {(span.start, span.end) for span in nlp(doc).spans["mxtorch_phrases"]}
+
+    def crossing(spans):
+        return [
+            (i, j) for i, j in spans for start, end in [(2, 6), (6, 8)] if i < start < j < end or start < i < end < j
+        ]
+
+    kept = pickle.loads(pickle.dumps(pipeline(model, "sentencizer", keep_entities=True)))
+    assert crossing(brackets(pipeline(model, "sentencizer"))) and not crossing(brackets(kept))
+    assert strings(kept(TEXT)) == strings(pipeline(model, "sentencizer")(TEXT))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, groupby, islice
 from multiprocessing import parent_process
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,6 +22,7 @@ from mxtorch.integrations.spacy.storage import SentenceParse, store, words_of
 from mxtorch.text.sentence import Sentence
 
 if TYPE_CHECKING:
+    from mxtorch.core.constraints import Uncrossed
     from mxtorch.core.parser import Parser
 
 _FILE_NAME = re.compile(r"[\w-]+\.(json|safetensors)")
@@ -32,9 +33,19 @@ class Component(Pipe):
 
     _portable = False  # whether its model came as bytes, and so lies in no folder
 
-    def __init__(self, name: str, model: str, device: str | None, search: str, beam: int | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        model: str,
+        device: str | None,
+        search: str,
+        beam: int | None,
+        functions: bool = False,
+        keep_entities: bool = False,
+    ) -> None:
         self.name = name
         self._model, self._device, self._search, self._beam = model, device, search, beam
+        self._functions, self._keep_entities = functions, keep_entities
         register_attributes()
 
     @cached_property
@@ -63,7 +74,13 @@ class Component(Pipe):
             torch.set_num_threads(1)
         sentences = [_sentences(doc) for doc in docs]
         tokens = ([word.text for word in words_of(sentence)] for each in sentences for sentence in each)
-        found = self._parser.parse_many(map(Sentence, tokens), search=self._search, beam=self._beam)
+        found = self._parser.parse_many(
+            map(Sentence, tokens),
+            constraints=chain.from_iterable(map(_entities, docs, sentences)) if self._keep_entities else None,
+            functions=self._functions,
+            search=self._search,
+            beam=self._beam,
+        )
         parses = (SentenceParse(parse.tags, parse._analyses[0].brackets) for parse in found)
         for doc, each in zip(docs, sentences, strict=True):
             store(doc, zip(each, islice(parses, len(each)), strict=True))
@@ -94,7 +111,8 @@ class Component(Pipe):
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process registers the attributes for itself, and loads the model unless that came as bytes."""
         state = {"_parser": self._parser, "_portable": True} if self._portable else None
-        return Component, (self.name, self._model, self._device, self._search, self._beam), state
+        settings = self._model, self._device, self._search, self._beam, self._functions, self._keep_entities
+        return Component, (self.name, *settings), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -116,13 +134,42 @@ def _sentences(doc: Doc) -> list[Span]:
     return list(doc.sents)
 
 
+def _entities(doc: Doc, sentences: Iterable[Span]) -> Iterator[list["Uncrossed"]]:
+    """For each sentence, its entities by their places among its words. A sentence boundary cuts one in two."""
+    from mxtorch.core.constraints import Uncrossed
+
+    entity_of = {token.i: number for number, entity in enumerate(doc.ents) for token in entity}
+    for sentence in sentences:
+        spans, start = [], 0
+        for entity, words in groupby(entity_of.get(word.i) for word in words_of(sentence)):
+            end = start + len(list(words))
+            if entity is not None and end - start > 1:
+                spans.append(Uncrossed(start, end))
+            start = end
+        yield spans
+
+
 @Language.factory(
     "mxtorch",
-    default_config={"model": "english", "device": None, "search": "default", "beam": None},
+    default_config={
+        "model": "english",
+        "device": None,
+        "search": "default",
+        "beam": None,
+        "functions": False,
+        "keep_entities": False,
+    },
     assigns=["doc.spans"],
 )
 def make_component(
-    nlp: Language, name: str, model: str, device: str | None, search: str, beam: int | None
+    nlp: Language,
+    name: str,
+    model: str,
+    device: str | None,
+    search: str,
+    beam: int | None,
+    functions: bool = False,
+    keep_entities: bool = False,
 ) -> Component:
     """The factory that `nlp.add_pipe("mxtorch", config={...})` calls. spaCy finds it with no import.
 
@@ -133,6 +180,9 @@ def make_component(
         device: Such as "cpu" or "cuda"; by default, the best available.
         search: The name of one of the model's search presets.
         beam: The width of the beam, in place of the preset's.
+        functions: Whether labels get function tags, as in NP-SBJ.
+        keep_entities: Whether to keep `doc.ents` whole, so that no bracket crosses one. An entity need not become a
+            phrase: in "the New York office" it stays inside the NP.
 
     Returns:
         The component, which gives spans and tokens the attributes of `register_attributes`.
@@ -144,4 +194,4 @@ def make_component(
         >>> [sentence._.labels for sentence in nlp("The dog chased the cat.").sents]
         [('S',)]
     """
-    return Component(name, model, device, search, beam)
+    return Component(name, model, device, search, beam, functions, keep_entities)
