@@ -91,7 +91,7 @@ _WORD_AND_LEMMA = re.compile(r"(.+?-?)-.+")
 _DASH = re.compile(r"</?dash/?>")  # stands for a hyphen that is not the lemma's separator
 _ANNOTATION = re.compile(r"(?<=.)(?:;.*|(?:[-=]\d+)+$)")  # as in NP;*SBJ* and CONJ-1; the -D of N-D is the tag's own
 _EDITORIAL = re.compile(r"\{[A-Z_]+:.*\}")  # {COM:name_left_out}, under any tag
-_MIN_LEMMAS = 3
+_MIN_LEMMAS = 2
 
 
 def _is_psd(name: str, sample: str) -> bool:
