@@ -4,16 +4,26 @@ They may be trained again, so a test asks only for a floor, or for a tree that a
 """
 
 import json
-from pathlib import Path
+import pickle
 from statistics import mean
 
 import pytest
 
 import mxtorch
+from mxtorch.api import open_system
+from mxtorch.diagnostics.compare_search import compare_search
+from mxtorch.integrations.ray import portable
+from mxtorch.models import ALIASES, bundled_models
+from mxtorch.neural import hub
+from mxtorch.text.sentence import Sentence
 
-MODELS = Path(mxtorch.__file__).with_name("models")
-MEGABYTES = {"english": 25, "english-sparse": 25}
-LEAST_F1 = {"english": {"masc": 85.1, "gum": 82.5}, "english-sparse": {"masc": 82.2, "gum": 79.5}}
+MODELS = {name: folder for name, folder in bundled_models().items() if name not in ALIASES}
+MEGABYTES = {"english": 25, "english-large": 15, "english-sparse": 25}
+LEAST_F1 = {
+    "english": {"masc": 85.1, "gum": 82.5},
+    "english-large": {"gum": 82.5},  # MASC would take it a minute
+    "english-sparse": {"masc": 82.2, "gum": 79.5},
+}
 
 # Written out apart from the recipe's sets, so that a change there cannot pass unseen.
 LABELS = """ADJP ADVP CONJP FRAG INTJ LST NAC NML NP NX PP PRN PRT QP RRC S SBAR SBARQ SINV SQ UCP VP WHADJP WHADVP WHNP
@@ -22,19 +32,23 @@ TAGS = """CC CD DT EX FW HYPH IN JJ JJR JJS LS MD NN NNP NNPS NNS PDT POS PRP PR
 VBN VBP VBZ WDT WP WP$ WRB $ , . : `` '' -LRB- -RRB-"""
 
 
-@pytest.fixture(scope="module", params=MEGABYTES)
+@pytest.fixture(scope="module", params=MODELS)
 def name(request):
     return request.param
 
 
 @pytest.fixture(scope="module")
-def english(name):
+def english(name, description):
+    if encoder := description.get("encoder"):
+        source = description["config"]["context"]["encoder"]
+        if not hub._cached(pytest.importorskip("huggingface_hub"), source, encoder["revision"]):
+            pytest.skip(f"no test downloads {source}; parse once with {name} to fetch it")
     return mxtorch.load(name, device="cpu")
 
 
 @pytest.fixture(scope="module")
 def description(name):
-    return json.loads((MODELS / name / "model.json").read_bytes())
+    return json.loads((MODELS[name] / "model.json").read_bytes())
 
 
 def phrases(parse):
@@ -52,7 +66,7 @@ def test_it_carries_its_credits(description, corpus):
 
 
 def test_it_is_small_enough(name):
-    assert sum(path.stat().st_size for path in (MODELS / name).iterdir()) <= MEGABYTES[name] * 1e6
+    assert sum(path.stat().st_size for path in MODELS[name].iterdir()) <= MEGABYTES[name] * 1e6
 
 
 def test_it_is_calibrated(english):
@@ -113,7 +127,32 @@ def test_a_word_with_hyphens_stays_inside_its_noun_phrase(english):
     assert phrases(parse) == [("S", 0, 8), ("NP", 0, 3), ("VP", 3, 7), ("NP", 4, 7)]
 
 
-@pytest.mark.parametrize("corpus", ["masc", "gum"])
-def test_f1_on_the_published_dev_trees(english, name, data, corpus):
-    gold = list(mxtorch.read_trees(data / "treebanks" / corpus / "dev", skip_malformed=True))
-    assert mxtorch.evaluate(gold, english.parse_many(tree.tokens for tree in gold)).f1 >= LEAST_F1[name][corpus]
+def test_n_best_lists_are_ranked_and_keep_given_tags(english):
+    tagged = [tuple(each.split("/")) for each in ("We/PRP", "saw/VBD", "her/PRP", "duck/VB", "under/IN", "it/PRP")]
+    found = english.parse(tagged, nbest=5, search="paper").nbest
+    assert len({str(each.tree) for each in found}) == len(found) > 1
+    assert [each.log_prob for each in found] == sorted((each.log_prob for each in found), reverse=True)
+    assert all(each.tree.tags == [tag for _, tag in tagged] for each in found)
+
+
+def test_a_copy_parses_alike(english, dev_trees, tmp_path):
+    def results(parser):
+        parses = parser.parse_many((tree.tokens for tree in dev_trees), confidence=True)
+        return [(str(each), each.log_prob, each.expected_f1) for each in parses]
+
+    english.save(tmp_path / "saved")
+    assert results(mxtorch.load(tmp_path / "saved", device="cpu")) == results(english)
+    assert results(pickle.loads(pickle.dumps(portable(english, device="cpu")))) == results(english)
+
+
+def test_the_default_model_agrees_with_the_reference(dev_trees):
+    sentences = [Sentence(tree.tokens) for tree in dev_trees[:2]]
+    agreement = compare_search(open_system("english", "cpu"), sentences, "default", 3)
+    assert agreement.mismatch is None
+    assert agreement.parses >= len(sentences)
+
+
+def test_f1_on_the_published_dev_trees(english, name, data):
+    for corpus, least in LEAST_F1[name].items():
+        gold = list(mxtorch.read_trees(data / "treebanks" / corpus / "dev", skip_malformed=True))
+        assert mxtorch.evaluate(gold, english.parse_many(tree.tokens for tree in gold)).f1 >= least
