@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +14,16 @@ from measuring import MXTORCH, Cost, measure
 from mxtorch import read_trees
 from mxtorch.runtime.config import read_config
 
+SPACY_MODEL = "en_core_web_sm"
+
 
 class Contender(NamedTuple):
     model: str
     search: str
     command: Sequence[object]  # reads tokens and writes trees
-    training: Cost | None  # None for a model that was put into the cache by hand
+    training: Cost | None  # None for a model that was not trained here
+    note: Path | None = None  # where a command that times itself writes its seconds
+    gives_trees: bool = True
 
     @property
     def name(self) -> str:
@@ -26,7 +31,7 @@ class Contender(NamedTuple):
 
 
 def spell(tokens: Sequence[str]) -> str:
-    """A line that both parsers split into these tokens.
+    """A line that every parser splits into these tokens.
 
     A parenthesis that is a token stays literal, since OpenNLP loses almost four points on -LRB-. It would cut a longer
     token at a bracket, so there the bracket is escaped.
@@ -59,11 +64,44 @@ def opennlp(cache: Path, trees: Path, head_rules: Path | None) -> Contender:
     return Contender("OpenNLP", "", ["env", java, "opennlp", "Parser", model], training)
 
 
+def spacy(cache: Path) -> list[Contender]:
+    """spaCy's small English pipeline, if it is installed. It gives dependencies, so only its speed compares."""
+    if not (find_spec("spacy") and find_spec(SPACY_MODEL)):
+        print(f"spaCy's {SPACY_MODEL} is not installed, and is left out", file=sys.stderr)
+        return []
+    return [_clocked(cache, f"spaCy {SPACY_MODEL}", "", ["spacy", SPACY_MODEL])._replace(gives_trees=False)]
+
+
 def mxtorch(cache: Path, trees: Path, config: str, search: str, device: str) -> Contender:
-    model, compute = cache / config, ["--device", device, "--threads", 1]
-    train = [*MXTORCH, "train", "--config", config, "--train", trees, "--out", model, *compute]
-    parse = [*MXTORCH, "parse", "--model", model, "--input", "tokens", "--search", search, *compute]
-    return Contender(config, search, parse, _trained(model, train, read_config(config)))
+    model = cache / config
+    train = [
+        *MXTORCH,
+        "train",
+        "--config",
+        config,
+        "--train",
+        trees,
+        "--out",
+        model,
+        "--device",
+        device,
+        "--threads",
+        1,
+    ]
+    return given(cache, str(model), search, device)._replace(training=_trained(model, train, read_config(config)))
+
+
+def given(cache: Path, model: str, search: str, device: str) -> Contender:
+    """A model that is trained already: a folder, or the name of a bundled one."""
+    options = ["--model", model, "--input", "tokens", "--search", search, "--device", device, "--threads", 1]
+    return _clocked(cache, Path(model).name, search, ["mxtorch", "parse", *options])
+
+
+def _clocked(cache: Path, model: str, search: str, arguments: Sequence[object]) -> Contender:
+    note = cache / "seconds.json"
+    return Contender(
+        model, search, [sys.executable, Path(__file__).with_name("clocked.py"), note, *arguments], None, note
+    )
 
 
 def _trained(model: Path, command: Sequence[object], config: object) -> Cost | None:
