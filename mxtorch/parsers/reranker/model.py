@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import msgspec
+import numpy as np
 import torch
 from torch import Tensor
 
 from mxtorch.core.constraints import PhraseRules, SentenceConstraints, constrainable
+from mxtorch.core.flat import FlatParses, ranges
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options, System
 from mxtorch.features.lexicon import Lexicon, Sentences
@@ -25,7 +26,10 @@ from mxtorch.parsers.reranker.nodes import RerankerVocabulary
 from mxtorch.parsers.reranker.search import NBestLists, log_softmax, open_base, sums
 from mxtorch.runtime.batching import fill
 from mxtorch.runtime.config import validate
+from mxtorch.runtime.ragged import Ragged
 from mxtorch.runtime.storage import ModelState
+
+GivenTags = Sequence[Sequence[str] | None]
 
 # Words × candidates that are scored at a time. On a CPU their fields should fit in the cache.
 _CPU_BUDGET, _GPU_BUDGET = 100_000, 2_000_000
@@ -62,32 +66,22 @@ class Reranker:
         return self.base.batch_words(self._base_options(options))
 
     def parse(
-        self,
-        sentences: Sentences,
-        tags: Sequence[Sequence[str] | None],
-        options: Options,
-        constraints: SentenceConstraints | None = None,
+        self, sentences: Sentences, tags: GivenTags, options: Options, constraints: SentenceConstraints | None = None
     ) -> list[list[Analysis]]:
-        """The preset alone says how long the lists are, so `nbest` cannot change which parse is first."""
-        if constraints:
-            found = constrainable(self.base).parse(sentences, tags, self._base_options(options), constraints)
-        else:
-            found = self.base.parse(sentences, tags, self._base_options(options))
-        return [analyses[: options.nbest] for analyses in self.rerank(sentences, found)]
+        return self.parse_flat(sentences, tags, options, constraints).analyses()
 
-    @torch.inference_mode()
+    def parse_flat(
+        self, sentences: Sentences, tags: GivenTags, options: Options, constraints: SentenceConstraints | None = None
+    ) -> FlatParses:
+        """The preset alone says how long the lists are, so `nbest` cannot change which parse is first."""
+        base: Any = constrainable(self.base) if constraints else self.base
+        arguments = (sentences, tags, self._base_options(options), *([constraints] if constraints else []))
+        found = base.parse_flat(*arguments) if hasattr(base, "parse_flat") else FlatParses.of(base.parse(*arguments))
+        return self._rerank(sentences, found, options.nbest)
+
     def rerank(self, sentences: Sentences, found: Sequence[Sequence[Analysis]]) -> list[list[Analysis]]:
         """Each list, best first, with this model's log-probabilities. A tie keeps the base's order."""
-        budget = _CPU_BUDGET if self.vocabulary.device.type == "cpu" else _GPU_BUDGET
-        reranked = []
-        for batch in fill(zip(sentences, found, strict=True), budget, lambda pair: len(pair[0]) * len(pair[1])):
-            tokens, lists = zip(*batch, strict=True)
-            forest = CandidateForest(
-                NBestLists.of(lists, self.vocabulary.numbers).to(self.vocabulary.device), tokens, self.vocabulary
-            )
-            log_probs = iter(log_softmax(self.scores(forest).double(), forest.candidates).tolist())
-            reranked += [_ranked(analyses, list(islice(log_probs, len(analyses)))) for analyses in lists]
-        return reranked
+        return self._rerank(sentences, FlatParses.of(found), max(map(len, found), default=1)).analyses()
 
     def scores(self, forest: CandidateForest) -> Tensor:
         """[C]: one embedding bag scores the parts of all candidates, and each candidate is the sum of its parts."""
@@ -127,11 +121,19 @@ class Reranker:
         base = open_base(nested(stored, "base"), device)
         return cls(settings, base, vocabulary, layer, base_weight, description["features"], description["data"])
 
+    @torch.inference_mode()
+    def _rerank(self, sentences: Sentences, found: FlatParses, nbest: int) -> FlatParses:
+        device, sizes, log_probs = self.vocabulary.device, np.diff(found.parse_offsets), [np.empty(0)]
+        budget, costs = _CPU_BUDGET if device.type == "cpu" else _GPU_BUDGET, sizes.tolist()
+        for batch in fill(range(len(sentences)), budget, lambda place: len(sentences[place]) * costs[place]):
+            lists = NBestLists.of_flat(found, slice(batch[0], batch[-1] + 1), self.vocabulary.numbers)
+            forest = CandidateForest(lists.to(device), [sentences[place] for place in batch], self.vocabulary)
+            # On the host, since not every device has float64.
+            log_probs.append(log_softmax(self.scores(forest).cpu().double(), Ragged.of(lists.sizes)).numpy())
+        log_prob = np.concatenate(log_probs)
+        order = np.lexsort((-log_prob, np.repeat(np.arange(len(sizes)), sizes)))
+        offsets, kept = ranges(found.parse_offsets[:-1], np.minimum(sizes, nbest))
+        return found._replace(log_probs=np.where(found.is_fallback(), np.nan, log_prob))._select(offsets, order[kept])
+
     def _base_options(self, options: Options) -> Options:
         return self.settings.search[options.search].options(options.beam)
-
-
-def _ranked(analyses: Sequence[Analysis], log_probs: Sequence[float]) -> list[Analysis]:
-    """`analyses` with these log-probabilities, best first. A fallback has none."""
-    order = sorted(range(len(analyses)), key=log_probs.__getitem__, reverse=True)
-    return [analyses[n]._replace(log_prob=None if analyses[n].fallback else log_probs[n]) for n in order]

@@ -6,14 +6,13 @@ This file opens the base parser, turns its lists into flat tensors, and reduces 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, repeat
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mxtorch.core.flat import FlatParses
 from mxtorch.core.parse import Analysis
 from mxtorch.core.system import Options, System
 from mxtorch.errors import MxtorchError
@@ -21,6 +20,7 @@ from mxtorch.parsers import DEFAULT_SYSTEM, SYSTEMS, SystemType, find_system
 from mxtorch.runtime.batching import fill
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.config import Table, read_config
+from mxtorch.runtime.jit import Array
 from mxtorch.runtime.ragged import Ragged
 from mxtorch.runtime.storage import ModelState
 from mxtorch.trees.tree import ROOT, Tree
@@ -67,16 +67,24 @@ class NBestLists(NamedTuple):
     @classmethod
     def of(cls, found: Sequence[Sequence[Analysis]], numbers: Mapping[str, int]) -> NBestLists:
         """Each sentence's parses, on the CPU. Without log-probabilities, they are all as probable."""
-        candidates = list(chain.from_iterable(found))
-        brackets = list(chain.from_iterable([(ROOT, 0, len(each.tags)), *each.brackets] for each in candidates))
-        labels, starts, ends = (map(itemgetter(column), brackets) for column in range(3))
+        return cls.of_flat(FlatParses.of(found), slice(0, len(found)), numbers)
+
+    @classmethod
+    def of_flat(cls, flat: FlatParses, sentences: slice, numbers: Mapping[str, int]) -> NBestLists:
+        """`of`, for some sentences of `flat`. 16 bits are enough for a position, as a sentence has at most 10,000."""
+        parses = flat.parse_offsets[sentences.start : sentences.stop + 1]
+        tags, brackets = (each[parses[0] : parses[-1] + 1] for each in (flat.tag_offsets, flat.bracket_offsets))
+        own, words = slice(brackets[0], brackets[-1]), np.diff(tags)
+        number = np.array([numbers.get(name, 0) for name in flat.symbols], np.int16)
+        columns = (number[flat.labels[own]], numbers.get(ROOT, 0)), (flat.starts[own], 0), (flat.ends[own], words)
+        with_roots = [np.insert(column, brackets[:-1] - brackets[0], root) for column, root in columns]
         return cls(
-            words=_tensor(len(analyses[0].tags) for analyses in found).long(),
-            sizes=_tensor(map(len, found)).long(),
-            log_prob=_tensor((each.log_prob or 0.0 for each in candidates), np.float32),
-            phrases=_tensor(1 + len(each.brackets) for each in candidates).long(),
-            tags=_tensor(map(numbers.get, chain.from_iterable(each.tags for each in candidates), repeat(0))),
-            brackets=torch.stack([_tensor(map(numbers.get, labels, repeat(0))), _tensor(starts), _tensor(ends)], 1),
+            words=_tensor(words[parses[:-1] - parses[0]], np.int64),
+            sizes=_tensor(np.diff(parses), np.int64),
+            log_prob=_tensor(np.nan_to_num(flat.log_probs[parses[0] : parses[-1]]), np.float32),
+            phrases=_tensor(1 + np.diff(brackets), np.int64),
+            tags=_tensor(number[flat.tags[tags[0] : tags[-1]]], np.int16),
+            brackets=_tensor(np.stack(with_roots, 1), np.int16),
         )
 
     @classmethod
@@ -134,9 +142,8 @@ def sums(values: Tensor, groups: Tensor, count: int) -> Tensor:
     return values.new_zeros(count).index_add_(0, groups, values)
 
 
-def _tensor(values: Iterable[float], kind: type[np.generic] = np.int16) -> Tensor:
-    """16 bits are enough for a position, since a sentence has at most 10,000 tokens."""
-    return torch.from_numpy(np.fromiter(values, kind))
+def _tensor(values: Array, kind: type[np.generic]) -> Tensor:
+    return torch.from_numpy(values.astype(kind))
 
 
 def parse_lists(
