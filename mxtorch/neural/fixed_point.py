@@ -17,7 +17,7 @@ from einops import rearrange
 from torch import Tensor, nn
 
 from mxtorch.runtime.jit import Array, kernels_enabled
-from mxtorch.runtime.native import Floats, Int16s, Int64s, Library, Struct, aligned, padded, round_up
+from mxtorch.runtime.native import BUFFERS, Floats, Int16s, Int32s, Int64s, Library, Struct, padded, round_up
 
 T = TypeVar("T")
 
@@ -63,7 +63,8 @@ class Recurrence(Struct):
     lengths: Int64s  # [S]
     firsts: Int64s  # [S] the word at which each begins
     direction: int  # 1 or -1
-    gates: Floats  # [N, 4 H] the input's share of each word's gates
+    gates: Floats  # [inputs, 4 H] an input's share of the gates
+    inputs: Int32s  # [N] which of those each word has
     states: Floats  # [N, 2 H]
     column: int  # 0 or H: where this direction's half of `states` begins
 
@@ -91,22 +92,24 @@ class FixedPointLinear:
             bias=np.zeros_like(scales) if bias is None else padded(bias, LANES),
         )
 
-    def __call__(self, inputs: Array) -> Array:
-        """[rows, outputs, padded]"""
-        product = self.product(inputs)
+    def __call__(self, inputs: Array, target: Array | None = None) -> Array:
+        """[rows, outputs, padded], in `target` if that is given."""
+        if target is None:
+            target = np.empty((len(inputs), self.matrix.outputs), np.float32)
+        product = self.product(inputs, target)
         LIBRARY.call("multiply", product)
-        return product.target
+        return target
 
-    def product(self, inputs: Array) -> Product:
+    def product(self, inputs: Array, target: Array) -> Product:
         if inputs.shape[1] != self.matrix.inputs or not inputs.flags.c_contiguous:
             inputs = padded(inputs, self.matrix.inputs)
         return Product(
             matrix=self.matrix,
             rows=len(inputs),
             source=inputs,
-            target=aligned((len(inputs), self.matrix.outputs), np.float32, np.empty),
-            block=aligned((BLOCK, self.matrix.inputs), np.int16),
-            steps=np.zeros(BLOCK, np.float32),
+            target=target,
+            block=BUFFERS.empty("block", (BLOCK, self.matrix.inputs), np.int16),
+            steps=BUFFERS.empty("steps", (BLOCK,)),
         )
 
 
@@ -117,27 +120,33 @@ class FixedPointLSTM:
         self._hidden = layers[0][0].get_parameter("weight_hh_l0").shape[1]
         self._layers = [[self._direction(lstm, number > 0) for lstm in pair] for number, pair in enumerate(layers)]
 
-    def __call__(self, words: Array, lengths: Sequence[int]) -> Array:
-        """[N, 2 × hidden], from the `words` [N, inputs] of sentences laid end to end."""
+    def __call__(self, vectors: Array, lengths: Sequence[int], words: Array | None = None) -> Array:
+        """[N, 2 × hidden], for sentences laid end to end. It may lie in a buffer that this thread's next call uses.
+
+        `words` [N] are rows of `vectors`, so that the first layer multiplies each distinct word once. By default each
+        word has its own.
+        """
         units, sizes = round_up(self._hidden, LANES), np.array(lengths, np.int64)
-        order = np.argsort(-sizes, kind="stable")
-        ends, sizes = sizes.cumsum()[order], sizes[order]
-        for layer in self._layers:
-            states = aligned((len(words), 2 * units), np.float32, np.empty)
+        order, each_own = np.argsort(-sizes, kind="stable"), np.arange(sum(lengths), dtype=np.int32)
+        ends, sizes, inputs = sizes.cumsum()[order], sizes[order], each_own if words is None else words
+        recurrence, of_states = Recurrence(lengths=sizes), BUFFERS.empty("of states", (len(sizes), 4 * units))
+        for number, layer in enumerate(self._layers):
+            states = BUFFERS.empty(f"states {number % 2}", (len(each_own), 2 * units))
             for leftward, (of_input, of_state) in enumerate(layer):
-                recurrence = Recurrence(
-                    product=of_state.product(np.zeros((len(sizes), units), np.float32)),
-                    cells=np.zeros((len(sizes), units), np.float32),
-                    lengths=sizes,
+                last_states, cells = np.zeros((2, len(sizes), units), np.float32)
+                recurrence.update(
+                    product=of_state.product(last_states, of_states),
+                    cells=cells,
                     firsts=ends - 1 if leftward else ends - sizes,
                     direction=-1 if leftward else 1,
-                    gates=of_input(words),
+                    gates=of_input(vectors, BUFFERS.empty("gates", (len(vectors), 4 * units))),
+                    inputs=inputs,
                     states=states,
                     column=leftward * units,
                 )
                 LIBRARY.call("recur", recurrence)
-            words = states
-        return words.reshape(len(words), 2, units)[:, :, : self._hidden].reshape(len(words), 2 * self._hidden)
+            vectors, inputs = states, each_own
+        return vectors.reshape(len(vectors), 2, units)[:, :, : self._hidden].reshape(len(vectors), 2 * self._hidden)
 
     def _direction(self, lstm: nn.Module, is_stacked: bool) -> tuple[FixedPointLinear, FixedPointLinear]:
         """The products with the input and with the state, with each gate padded, and each half of a stacked input."""

@@ -53,15 +53,19 @@ class RecurrentEncoder(nn.Module):
             vectors.index_copy_(0, places, states.index_select(0, kept).to(vectors.dtype))
         return vectors
 
-    def _infer(self, words: Tensor, lengths: Sequence[int]) -> Tensor:
+    def in_fixed_point(self) -> FixedPointLSTM:
+        """The LSTM as its weights now are, for inference on a CPU."""
         layers = list(zip(self.rightward, self.leftward, strict=True))
         sample = [lstm.get_parameter("weight_hh_l0") for pair in layers for lstm in pair]
-        lstm = self._copy.get(sample, lambda: FixedPointLSTM(layers))
-        batches = list(fill(lengths, _CPU_BUDGET, int))
-        inputs = words.float().split(list(map(sum, batches)))
-        return torch.from_numpy(
-            np.concatenate([lstm(*each) for each in zip(map(Tensor.numpy, inputs), batches, strict=True)])
-        )
+        return self._copy.get(sample, lambda: FixedPointLSTM(layers))
+
+    def _infer(self, words: Tensor, lengths: Sequence[int]) -> Tensor:
+        lstm, inputs = self.in_fixed_point(), words.float().numpy()
+        vectors, first = np.empty((len(words), self.width), np.float32), 0
+        for batch in fill(lengths, _CPU_BUDGET, int):
+            own = slice(first, first := first + sum(batch))
+            vectors[own] = lstm(inputs[own], batch)
+        return torch.from_numpy(vectors)
 
     def _read(self, states: Tensor, mirror: Tensor, steps: int) -> Tensor:
         """The layers, on `states` [steps × S, width]. `mirror` reverses each sentence and leaves its padding last."""

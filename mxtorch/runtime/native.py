@@ -12,12 +12,13 @@ import ctypes
 import hashlib
 import json
 import logging
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, dataclass_transform, get_args, get_type_hints
+from typing import Annotated, Any, ClassVar, dataclass_transform, get_type_hints
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -67,13 +68,15 @@ class Struct:
 
     def __init__(self, **values: Any) -> None:
         self._memory = self.layout()
+        self.update(**values)
+
+    def update(self, **values: Any) -> None:
         for name, value in values.items():
             hint = self.fields[name]
-            if hint in _SCALARS:
+            if hint is int or hint is float:
                 setattr(self._memory, name, value)
                 continue
-            if value is not None:
-                setattr(self._memory, name, _address(value, hint))
+            setattr(self._memory, name, None if value is None else _address(value, hint))
             self.__dict__[name] = value
 
     def __getattr__(self, name: str) -> Any:
@@ -83,20 +86,40 @@ class Struct:
 
 
 def _address(value: Any, hint: Any) -> int:
-    if isinstance(value, Struct) and type(value) is hint:
+    if type(value) is hint:
         return ctypes.addressof(value._memory)
-    if not (value.dtype == get_args(hint)[1] and value.flags.c_contiguous):
-        raise TypeError(f"a kernel needs a contiguous array of {get_args(hint)[1].__name__}, not of {value.dtype}")
+    (dtype,) = hint.__metadata__
+    if not (value.dtype == dtype and value.flags.c_contiguous):
+        raise TypeError(f"a kernel needs a contiguous array of {dtype.__name__}, not of {value.dtype}")
     return int(value.ctypes.data)
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, allocate: Callable[..., Array] = np.zeros) -> Array:
     """An array that starts at the start of a cache line. Unlike torch, NumPy asks for huge pages for a large one."""
-    size = np.dtype(dtype).itemsize
-    for length in shape:
-        size *= length
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     room = allocate(size + CACHE_LINE, np.uint8)
     return room[-room.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
+class Buffers(threading.local):
+    """Arrays that each thread uses again at its next call. Fresh memory costs a page fault, and is in no cache."""
+
+    _MAX_KEPT = 1 << 24  # bytes of one array
+
+    def __init__(self) -> None:
+        self._kept: dict[str, Array] = {}
+
+    def empty(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+        """An aligned array, which is this thread's until it asks for the same `name` again."""
+        size, room = math.prod(shape) * np.dtype(dtype).itemsize, self._kept.get(name)
+        if room is None or len(room) < size:
+            room = aligned((size + size // 8,), np.uint8, np.empty)
+            if size <= self._MAX_KEPT:
+                self._kept[name] = room
+        return np.ndarray(shape, dtype, room)
+
+
+BUFFERS = Buffers()
 
 
 def padded(array: Array, *multiples: int, fill: float = 0) -> Array:

@@ -150,10 +150,10 @@ class RatnaparkhiParser(nn.Module):
     def context_vectors(self, sentence: Sequence[str]) -> Tensor:
         """[1 + N, R, U]: `Context.forward`, in the precision in which this parser's search gets it."""
         assert self.context is not None
-        words = self.lexicon.encode([sentence], None, self.device)
+        table = self.lexicon.look_up([sentence], None)
         if not self._uses_kernels:
-            return self.context(self.context.text(words))
-        projected = self._kernel_decoder().project(self.context, words)
+            return self.context(self.context.text(table.to(self.device)))
+        projected = self._kernel_decoder().context_of(self.context).project(self.context, table)
         return torch.from_numpy(projected[:, :, : self.context.settings.hidden].copy())
 
     def search_settings(self, options: Options) -> SearchSettings:

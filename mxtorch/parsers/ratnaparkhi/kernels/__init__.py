@@ -4,6 +4,7 @@ A GPU wants one step of all sentences at a time. A CPU wants all steps of one se
 cache, with no Python between the steps.
 
     decoder   the call, from words to flat arrays        Python
+    context   the encoder's vectors for that call        Python
     layout    a model, copied into the kernels' forms    Python
     structs   those forms                                both
     passes    the three passes and the result            compiled, as are the rest

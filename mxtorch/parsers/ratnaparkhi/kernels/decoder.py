@@ -5,22 +5,20 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import numpy as np
-import torch
-from einops import rearrange
 from torch import Tensor
 
 from mxtorch.core.flat import FlatParses
 from mxtorch.errors import MxtorchError
-from mxtorch.features.lexicon import Token, Words, WordTable
-from mxtorch.neural.fixed_point import FixedPointLinear, WeightsCache
+from mxtorch.features.lexicon import Token, WordTable
+from mxtorch.neural.fixed_point import WeightsCache
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings, SearchSettings
 from mxtorch.parsers.ratnaparkhi.constraints import Goals
 from mxtorch.parsers.ratnaparkhi.context.network import Context
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar, Tables
 from mxtorch.parsers.ratnaparkhi.kernels import layout
+from mxtorch.parsers.ratnaparkhi.kernels.context import KernelContext
 from mxtorch.parsers.ratnaparkhi.kernels.structs import (
     LANES,
     STATE_SIZE,
@@ -28,15 +26,13 @@ from mxtorch.parsers.ratnaparkhi.kernels.structs import (
     Batch,
     Heap,
     Hypotheses,
-    Network,
     Procedure,
     Results,
     Scratch,
     Templates,
 )
 from mxtorch.parsers.ratnaparkhi.state import FIRST_ADDRESS, MAX_ADDRESS, TOO_LARGE
-from mxtorch.runtime.jit import Array
-from mxtorch.runtime.native import aligned, padded, round_up
+from mxtorch.runtime.native import BUFFERS, aligned, round_up
 
 # First guesses at the room that a search needs. Untouched memory costs nothing, and too little is doubled.
 _CELLS = 256  # of the arena, for each word and each hypothesis
@@ -44,22 +40,12 @@ _BRACKETS = 2  # for each word of each parse
 _MAX_GUESS = 64  # hypotheses or parses
 
 _MEMO_SLOTS, _MAX_MEMO_SLOTS = 32, 4096  # for each hypothesis, and in all
+_MAX_WORKSPACES = 4
 
 
-class _Heads(NamedTuple):
-    """The context network above its encoder."""
-
-    projection: FixedPointLinear
-    nothing: Array  # [1, width]
-    networks: dict[str, Network]
-
-    @classmethod
-    def of(cls, context: Context) -> _Heads:
-        weight = context.projection.weight.detach().numpy()
-        by_role = rearrange(weight, "(role unit) input -> role unit input", unit=context.settings.hidden)
-        projection = FixedPointLinear(rearrange(padded(by_role, LANES, 1), "role unit input -> (role unit) input"))
-        networks = {name: layout.network_of(context.head(name), context.settings.weight) for name in PROCEDURES}
-        return cls(projection, context.nothing.detach().numpy().copy(), networks)
+class _Workspaces(threading.local):
+    def __init__(self) -> None:
+        self.batches: dict[object, Batch] = {}
 
 
 class KernelDecoder:
@@ -77,16 +63,14 @@ class KernelDecoder:
         self._tables = layout.tables_of(tables)
         self._masks = {name: layout.masks_of(getattr(tables, f"{name}_mask").numpy()) for name in PROCEDURES[1:]}
         self._templates: dict[str, Templates] = {}
-        self._heads = WeightsCache[_Heads]()
+        self._contexts = WeightsCache[KernelContext]()
         self._lock = threading.Lock()
+        self._own = _Workspaces()
 
-    def project(self, context: Context, words: Words) -> Array:
-        """[1 + N, R, U padded]: `Context.forward`."""
-        heads, text = self._heads_of(context), context.text(words)
-        if not context.encoder.recurrent.fixed_point:
-            return padded(context(text).numpy(), LANES)
-        projected = heads.projection(np.concatenate([heads.nothing, context.encoder(text).numpy()]))
-        return projected.reshape(len(projected), -1, round_up(context.settings.hidden, LANES))
+    def context_of(self, context: Context) -> KernelContext:
+        """A copy of `context` as its weights now are."""
+        sample = [context.nothing, context.projection.weight, *(context.head(name).output.bias for name in PROCEDURES)]
+        return self._contexts.get(sample, lambda: KernelContext(context))
 
     def parse(
         self,
@@ -98,56 +82,75 @@ class KernelDecoder:
         tags_only: bool = False,
     ) -> FlatParses:
         """With `tags_only` it stops after the first pass, and gives tag sequences with no brackets."""
-        # In training the predicates are scored before there is a network.
-        templates = self._all_templates() if search.predicates or not context else {}
-        networks, projected = {}, np.empty((0, 0, 0), np.float32)
-        if context:
-            networks = self._heads_of(context).networks
-            projected = self.project(context, words.to(torch.device("cpu")))
-        masks = self._masks | {"tag": layout.masks_of(words.masks())}
-        procedures = {
-            name: Procedure(
-                number=number,
-                actions=len(self._grammar.actions[name]),
-                width=masks[name].shape[1],
-                masks=masks[name],
-                has_templates=name in templates,
-                templates=templates.get(name),
-                has_network=name in networks,
-                network=networks.get(name),
-            )
-            for number, name in enumerate(PROCEDURES)
-        }
-        lengths = np.array(list(map(len, words.sentences)), np.int32)
-        scale = 1
-        while True:
-            batch = Batch(
+        network = self.context_of(context) if context else None
+        batch, lengths = self._workspace(network, search, nbest), list(map(len, words.sentences))
+        batch.tag.update(masks=layout.masks_of(words.masks()))
+        batch.scratch.update(projected=network.project(context, words) if context and network else None)
+        batch.scratch.memo_contexts.fill(0)
+        batch.update(
+            tags_only=tags_only,
+            sentences=len(lengths),
+            lengths=np.array(lengths, np.int32),
+            words=words.rows,
+            tokens=np.ascontiguousarray(words.fields.T),
+            is_constrained=goals is not None,
+            goals=layout.goals_of(goals) if goals else None,
+        )
+        try:
+            scale = 1
+            while True:
+                arena = _arena(max(lengths), min(search.beam, _MAX_GUESS) * scale)
+                batch.update(
+                    arena=arena, results=_results(len(lengths), len(words.rows), min(nbest, _MAX_GUESS) * scale)
+                )
+                if layout.LIBRARY.call("parse_batch", batch):
+                    return self._flat(batch.results)
+                if arena.capacity == MAX_ADDRESS:
+                    raise MxtorchError(TOO_LARGE)
+                scale *= 2
+        finally:  # the workspace is not to keep what may be large
+            batch.update(tokens=None, goals=None, arena=None, results=None)
+            batch.tag.update(masks=None)
+            batch.scratch.update(projected=None)
+
+    def _workspace(self, network: KernelContext | None, search: SearchSettings, nbest: int) -> Batch:
+        """A `Batch` with all but its words. That takes longer to make than a parse, so a thread keeps a few."""
+        batches, key = self._own.batches, (network, search, nbest)
+        if key not in batches:
+            if len(batches) == _MAX_WORKSPACES:
+                batches.clear()
+            procedures = self._procedures(network, search)
+            batches[key] = Batch(
                 tables=self._tables,
                 **procedures,
                 beam_size=search.beam,
                 mass=search.mass,
                 gap=math.inf if search.gap is None else search.gap,
                 nbest=nbest,
-                tags_only=tags_only,
-                sentences=len(lengths),
-                lengths=lengths,
-                words=words.rows,
-                tokens=np.ascontiguousarray(words.fields.T),
-                is_constrained=goals is not None,
-                goals=layout.goals_of(goals) if goals else None,
-                arena=_arena(int(lengths.max()), min(search.beam, _MAX_GUESS) * scale),
                 beam=_hypotheses(search.beam),
                 parents=_hypotheses(search.beam),
                 candidates=_heap(search.beam),
                 completed=_heap(max(search.beam, nbest)),
-                scratch=_scratch(list(procedures.values()), projected, search.beam),
-                results=_results(len(lengths), len(words.rows), min(nbest, _MAX_GUESS) * scale),
+                scratch=_scratch(list(procedures.values()), network.width if network else 0, search.beam),
             )
-            if layout.LIBRARY.call("parse_batch", batch):
-                return self._flat(batch.results)
-            if batch.arena.capacity == MAX_ADDRESS:
-                raise MxtorchError(TOO_LARGE)
-            scale *= 2
+        return batches[key]
+
+    def _procedures(self, network: KernelContext | None, search: SearchSettings) -> dict[str, Procedure]:
+        # In training the predicates are scored before there is a network.
+        templates = self._all_templates() if search.predicates or not network else {}
+        return {
+            name: Procedure(
+                number=number,
+                actions=len(self._grammar.actions[name]),
+                width=round_up(len(self._grammar.actions[name]), LANES),
+                masks=self._masks.get(name),
+                has_templates=name in templates,
+                templates=templates.get(name),
+                has_network=network is not None,
+                network=network.heads[name] if network else None,
+            )
+            for number, name in enumerate(PROCEDURES)
+        }
 
     def _all_templates(self) -> dict[str, Templates]:
         with self._lock:
@@ -157,12 +160,8 @@ class KernelDecoder:
                     self._templates[name] = layout.templates_of(name, self._settings.templates_of(name), weights)
         return self._templates
 
-    def _heads_of(self, context: Context) -> _Heads:
-        sample = [context.nothing, context.projection.weight, *(context.head(name).output.bias for name in PROCEDURES)]
-        return self._heads.get(sample, lambda: _Heads.of(context))
-
     def _flat(self, results: Results) -> FlatParses:
-        if not np.diff(results.parse_offsets).all():
+        if (results.parse_offsets[1:] == results.parse_offsets[:-1]).any():
             raise MxtorchError("the model's scores are not numbers; train it again, with a lower learning rate")
         parses = results.parses
         tags, brackets = results.tag_offsets[parses], results.bracket_offsets[parses]
@@ -181,7 +180,7 @@ class KernelDecoder:
 
 def _arena(words: int, hypotheses: int) -> Arena:
     capacity = min(FIRST_ADDRESS + words * (len(Token._fields) + _CELLS * hypotheses), MAX_ADDRESS)
-    cells = np.empty(capacity, np.int32)
+    cells = BUFFERS.empty("arena", (capacity,), np.int32)
     cells[:FIRST_ADDRESS] = 0
     return Arena(cells=cells, size=0, capacity=capacity)
 
@@ -196,7 +195,7 @@ def _heap(room: int) -> Heap:
     return Heap(size=0, capacity=room, threshold=0, scores=np.empty(room, np.float32), sources=sources, actions=actions)
 
 
-def _scratch(procedures: list[Procedure], projected: Array, beam: int) -> Scratch:
+def _scratch(procedures: list[Procedure], projected_width: int, beam: int) -> Scratch:
     templates = [each.templates for each in procedures if each.has_templates]
     networks = [each.network for each in procedures if each.has_network]
     width = max(each.width for each in procedures)
@@ -209,8 +208,7 @@ def _scratch(procedures: list[Procedure], projected: Array, beam: int) -> Scratc
     ones[:] = 1
     terms, keys, rows, contexts = np.empty((4, size), np.int64)
     return Scratch(
-        projected=projected,
-        projected_width=projected.shape[1] * projected.shape[2],
+        projected_width=projected_width,
         values=np.empty(size, np.int32),
         terms=terms,
         keys=keys,
