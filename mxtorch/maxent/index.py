@@ -37,7 +37,7 @@ class PredicateIndex(nn.Module):
             self._search()
         elif attempts.shape == self.attempts.shape:
             self.attempts.copy_(attempts)
-        self.register_buffer("multipliers", keys.new_tensor(_MULTIPLIERS).take(self.attempts.long()), persistent=False)
+        self.register_buffer("multipliers", keys.new_tensor(_MULTIPLIERS)[self.attempts.long()], persistent=False)
         entries = keys + torch.arange(1, len(keys) + 1, device=keys.device)
         self.slots.scatter_(0, self.slots_of(keys), entries)
         if self.slots.count_nonzero() != entries.count_nonzero():
@@ -68,7 +68,7 @@ class PredicateIndex(nn.Module):
         buckets, order = self._bucket(self.keys).sort()
         sizes = buckets.bincount()[buckets]
         # The largest buckets are the hardest to place, so they go first, while the table is empty.
-        for size in range(int(sizes.max()) if len(sizes) else 0, 0, -1):
+        for size in range(int(sizes.int().max()) if len(sizes) else 0, 0, -1):
             self._place(order[sizes == size].view(-1, size))
 
     def _place(self, members: Tensor) -> None:
@@ -76,14 +76,14 @@ class PredicateIndex(nn.Module):
         for attempt in range(1, len(_MULTIPLIERS)):
             if not len(members):
                 return
-            keys = self.keys.take(members)
+            keys = self.keys[members]
             slots, entries = self._slot(keys * _MULTIPLIERS[attempt]), keys + members + 1
-            free = (self.slots.take(slots) == 0).all(1, keepdim=True)
+            free = (self.slots[slots] == 0).all(1, keepdim=True)
             # Buckets write to free slots all at once; those that then find another's entry there withdraw.
             claims = free.expand_as(slots)
             self.slots[slots[claims]] = entries[claims]
-            placed = (self.slots.take(slots) == entries).all(1, keepdim=True) & free
-            mine = (self.slots.take(slots) == entries) & free & ~placed
+            placed = (self.slots[slots] == entries).all(1, keepdim=True) & free
+            mine = (self.slots[slots] == entries) & free & ~placed
             self.slots[slots[mine]] = 0
             self.attempts[self._bucket(keys[:, :1][placed])] = attempt
             members = members[~placed[:, 0]]

@@ -1,4 +1,8 @@
-"""Choosing the device that computes."""
+"""Choosing the device that computes, and saying what it cannot do."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 
@@ -29,6 +33,32 @@ def choose_device(device: str | torch.device | None = None) -> torch.device:
 def means_cuda(device: str | None) -> bool:
     """Whether `choose_device` takes this name for a CUDA GPU."""
     return choose_device().type == "cuda" if device is None else device.startswith("cuda")
+
+
+def has_float64(device: torch.device) -> bool:
+    """Apple's GPUs do not."""
+    return device.type != "mps"
+
+
+def require_float64(device: torch.device, job: str) -> None:
+    """Refuse a `job` before any work is spent on it."""
+    if not has_float64(device):
+        raise MxtorchError(f"{job} needs float64, which device '{device}' lacks; use the device cpu")
+
+
+@contextmanager
+def refusing_unsupported() -> Iterator[None]:
+    """Where torch cannot do something on an Apple GPU, say so in one line. What it can do depends on its release."""
+    try:
+        yield
+    except (RuntimeError, TypeError) as error:
+        if missing := re.search(r"operator '(.+?)' is not currently (?:implemented|supported) \w+ the MPS", str(error)):
+            cause = f"torch {torch.__version__} has no {missing[1]} on device 'mps'; upgrade torch, or"
+        elif re.search(r"MPS.*float64|float64.*MPS", str(error)):
+            cause = "this needs float64, which device 'mps' lacks;"
+        else:
+            raise
+        raise MxtorchError(f"{cause} use the device cpu") from error
 
 
 def _forked_from_cuda() -> bool:

@@ -14,6 +14,7 @@ import torch.distributed as dist
 from torch import Tensor
 
 from mxtorch.errors import MxtorchError, is_out_of_memory
+from mxtorch.runtime.devices import refusing_unsupported
 
 T = TypeVar("T")
 
@@ -103,7 +104,8 @@ def joined(device: torch.device) -> Iterator[tuple[ProcessGroup, torch.device]]:
     """The group that this process was started in, and its own device of this kind. Inside, only rank 0 logs."""
     ours = dist.is_available() and not dist.is_initialized()
     if not dist.is_available() or (ours and not _launched()):
-        yield ALONE, device
+        with refusing_unsupported():
+            yield ALONE, device
         return
     device = _own_device(device)
     if ours:

@@ -247,16 +247,11 @@ _PROGRESS = len(Progress._fields)
 class ConstrainedProcedure(Procedure):
     """Its states have the fields of `Progress` after their own."""
 
-    is_constrained = True
-
     def __init__(self, name: str, arena: Arena, tables: Tables, masks: Tensor, goals: Goals) -> None:
         super().__init__(name, arena, tables, masks)
         self.goals, self.parts = goals, self.parts + _PROGRESS
         self._may, self._progress = _RULES[name]
         self._actions = torch.arange(masks.shape[1], dtype=torch.int32, device=masks.device)[:, None]
-
-    def mask(self, state: Tensor) -> Tensor:
-        return super().mask(state[:-_PROGRESS])
 
     def constrain(self, state: Tensor, log_probs: Tensor) -> Tensor:
         allowed = self._may(*self._arguments(state), self._actions)  # [A, H]

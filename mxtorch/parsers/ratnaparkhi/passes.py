@@ -130,10 +130,15 @@ def _words_ahead(is_phrase: Tensor, trees: Ragged, forests: Ragged) -> Tensor:
 
 def _head_positions(priority: Tensor, trees: Ragged) -> Tensor:
     """Where each tree's leaf of the highest `priority` [N] stands: of equals, the last if that is odd, or the first."""
-    low = (1 << 32) - 1
-    bids = (priority.long() << 32) + torch.where((priority & 1).bool(), trees.position, low - trees.position)
-    best = torch.zeros_like(trees.lengths).scatter_reduce_(0, trees.owner, bids, "amax")
-    return torch.where(((best >> 32) & 1).bool(), best & low, low - (best & low))
+    is_best = priority == _highest(priority, trees)[trees.owner]
+    bids = torch.where((priority & 1).bool(), trees.position, -trees.position)
+    return _highest(torch.where(is_best, bids, -len(bids)), trees).abs()
+
+
+def _highest(values: Tensor, trees: Ragged) -> Tensor:
+    """The maximum of small integers [N] in each tree. Apple's GPUs cannot always scatter the maximum of integers."""
+    highest = torch.full_like(trees.lengths, -torch.inf, dtype=torch.float32)
+    return highest.scatter_reduce_(0, trees.owner, values.float(), "amax").long()
 
 
 def _productions(tag: Tensor, trees: Ragged) -> Tensor:
@@ -142,18 +147,18 @@ def _productions(tag: Tensor, trees: Ragged) -> Tensor:
 
 def _digits(tag: Tensor, sequences: Ragged) -> Tensor:
     """[N]: what each `tag` adds to the hash of its sequence."""
-    powers = tag.new_full((int(sequences.lengths.max()),), PRODUCTION_BASE)
+    powers = tag.new_full((int(sequences.lengths.int().max()),), PRODUCTION_BASE)
     powers[0] = 1
     return tag * powers.cumprod(0).int().index_select(0, sequences.following)
 
 
 def _kinds_held(kind: Tensor, trees: Ragged) -> Tensor:
-    """The bitwise or of `kind` [N] over each tree. Torch has no such reduction, so this takes each bit's maximum."""
+    """The bitwise or of `kind` [N] over each tree. Torch has no such reduction, so this counts each bit."""
     marked = kind.nonzero()[:, 0]
     bits = 1 << KIND_BITS * torch.arange(31 // KIND_BITS, dtype=torch.int32, device=kind.device)
-    held = kind.new_zeros(len(trees.lengths), len(bits))
-    held.scatter_reduce_(0, trees.owner[marked, None].expand(-1, len(bits)), kind[marked, None] & bits, "amax")
-    return held.sum(1, dtype=torch.int32)
+    counts = kind.new_zeros(len(trees.lengths), len(bits))
+    counts.index_add_(0, trees.owner[marked], (kind[marked, None] & bits).clamp_max(1))
+    return (counts.clamp_max(1) * bits).sum(1, dtype=torch.int32)
 
 
 def read_parses(arena: Arena, grammar: Grammar, built: Derivations) -> FlatParses:

@@ -8,31 +8,36 @@
     K, Q, M                              `settings.beam`, `settings.mass`, `nbest`
 
 `parsers/reference/search.py` is the same search for one sentence, and lists where both depart from the printed table.
+
+A GPU runs ahead of the host until the host needs a value from it, such as how many candidates there are. `select`
+waits for two such counts, or for one if it is greedy, and the rest of the loop for none.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from itertools import cycle
+from collections.abc import Callable, Sequence
+from itertools import accumulate, cycle
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from mxtorch.parsers.ratnaparkhi.config import SearchSettings
-from mxtorch.parsers.ratnaparkhi.features import Scorer
 from mxtorch.parsers.ratnaparkhi.transitions import Procedure
 from mxtorch.runtime.ragged import Ragged
 
 _LOWEST = torch.finfo(torch.float32).min
 
+LogProbsFn = Callable[[Procedure, Tensor], Tensor]
+"""Gives the log-probabilities [H, A] of a procedure's actions in a state [parts, H], as `features.Scorer` does."""
+
 
 class Beam(NamedTuple):
-    """The live hypotheses of all sentences: in sentence order, and best first within a sentence."""
+    """The hypotheses of all sentences: in sentence order, and best first within a sentence."""
 
     sentence: Tensor  # [H]
-    score: Tensor  # [H] the log-probability of the derivation so far
+    score: Tensor  # [H] the log-probability of the derivation so far, or minus infinity once it has retired
     state: Tensor  # [parts, H] the fields of the procedure's state
     step: Tensor  # [H] the place of its last action among the backpointers
 
@@ -40,9 +45,6 @@ class Beam(NamedTuple):
     def focus(self) -> Tensor:
         """[H]: the record that the next action is about, or 0 once the pass is complete. Every state begins with it."""
         return self.state[0]
-
-    def take(self, places: Tensor) -> Beam:
-        return Beam(*(column.index_select(-1, places) for column in self))
 
 
 class Candidates(NamedTuple):
@@ -64,66 +66,68 @@ class Derivations(NamedTuple):
 
 
 def search(
-    procedures: Sequence[Procedure], beam: Beam, scorer: Scorer, settings: SearchSettings, nbest: int
+    procedures: Sequence[Procedure], beam: Beam, scorer: LogProbsFn, settings: SearchSettings, nbest: int
 ) -> Derivations:
     """Apply `procedures` by turns until each sentence has its `nbest` best complete derivations, or runs out."""
-    backpointers, completed = Backpointers(), Completed(beam, nbest)
-    for length, procedure in enumerate(cycle(procedures), 1):
+    # With one procedure, a sentence's derivations all end in the same step.
+    backpointers, completed = Backpointers(), Completed(beam, nbest, settings.beam if len(procedures) > 1 else 1)
+    for procedure in cycle(procedures):
         log_probs = scorer(procedure, beam.state)
-        candidates = select(beam, log_probs, completed.threshold, settings, procedure.is_constrained)
-        beam = advance(beam, candidates, procedure, backpointers)
-        beam = completed.retire(beam, length)
-        if not len(beam.sentence):
+        candidates = select(beam, log_probs, completed.threshold, settings)
+        if not len(candidates.parent):
             break
+        beam = advance(beam, candidates, procedure, backpointers)
+        beam = completed.retire(beam)
     return completed.derivations(backpointers)
 
 
-def select(
-    beam: Beam, log_probs: Tensor, threshold: Tensor, settings: SearchSettings, is_constrained: bool
-) -> Candidates:
+def select(beam: Beam, log_probs: Tensor, threshold: Tensor, settings: SearchSettings) -> Candidates:
     """The K best ways to advance each sentence, given the `log_probs` [H, A] of each hypothesis's actions.
 
     Nothing that scores under a sentence's `threshold` [S] is kept. Ties go to the earlier parent and action.
     """
-    scores = log_probs + beam.score[:, None]  # [H, A]
-    actions = scores.shape[1]
-    gap = 0.0 if settings.beam == 1 else settings.gap
-    if gap is not None:
-        threshold = threshold.scatter_reduce(0, beam.sentence, scores.amax(1) - gap, "amax")
-    threshold = threshold.index_select(0, beam.sentence)
-    if settings.mass < 1 and not is_constrained:
-        # An action that Q keeps has at least an even share of the mass that Q leaves over, if none has been taken away.
-        threshold = threshold.maximum(beam.score + (math.log((1 - settings.mass) / actions) - 1))
-    parent, action = torch.where(scores >= threshold[:, None])  # [C]
+    if settings.beam == 1:
+        return _select_greedily(beam, log_probs)
+    actions = None
     if settings.mass < 1:
-        kept = _places(_mass_before(log_probs.index_select(0, parent).exp(), action) < settings.mass)
-        parent, action = parent.index_select(0, kept), action.index_select(0, kept)
-    score = scores.take(action.add(parent, alpha=actions))
-    best = _top(beam.sentence.index_select(0, parent), score, settings.beam)
-    return Candidates(parent.index_select(0, best), action.index_select(0, best).int(), score.index_select(0, best))
+        log_probs, actions = _within_mass(log_probs, settings.mass)
+    scores = log_probs + beam.score[:, None]  # [H, A]
+    if settings.gap is not None:
+        # A retired hypothesis may have no legal action, and so NaN for its scores.
+        floor = (scores.amax(1) - settings.gap).nan_to_num(_LOWEST)
+        threshold = threshold.scatter_reduce(0, beam.sentence, floor, "amax")
+    parent, column = torch.where(scores >= threshold[beam.sentence, None])  # [C]
+    score = scores[parent, column]
+    best = _top(beam.sentence[parent], score, settings.beam)
+    action = column if actions is None else actions[parent, column]
+    return Candidates(parent[best], action[best].int(), score[best])
 
 
 def advance(beam: Beam, candidates: Candidates, procedure: Procedure, backpointers: Backpointers) -> Beam:
     """The next beam: each candidate's parent, once it has taken the candidate's action."""
-    parents = beam.take(candidates.parent)
+    parent, action, score = candidates
+    state = beam.state.index_select(1, parent)
     return Beam(
-        sentence=parents.sentence,
-        score=candidates.score,
-        state=procedure.apply(parents.state, candidates.action),
-        step=backpointers.extend(parents.step, parents.focus, candidates.action),
+        sentence=beam.sentence[parent],
+        score=score,
+        state=procedure.apply(state, action),
+        step=backpointers.extend(beam.step[parent], state[0], action),
     )
 
 
-def _places(flags: Tensor) -> Tensor:
-    """Where `flags` [N] is not zero."""
-    return flags.nonzero().squeeze(1)
+def _select_greedily(beam: Beam, log_probs: Tensor) -> Candidates:
+    """`select` for K = 1, when a sentence has one hypothesis."""
+    log_prob, action = log_probs.max(1)
+    score = beam.score + log_prob
+    (parent,) = torch.where(score >= _LOWEST)
+    return Candidates(parent, action[parent].int(), score[parent])
 
 
-def _mass_before(probabilities: Tensor, action: Tensor) -> Tensor:
-    """[C]: the probability of the actions that rank before `action` [C] in its row of `probabilities` [C, A]."""
-    own = probabilities.gather(1, action[:, None])
-    earlier = torch.arange(probabilities.shape[1], device=action.device) < action[:, None]
-    return (probabilities * ((probabilities > own) | ((probabilities == own) & earlier))).sum(1)
+def _within_mass(log_probs: Tensor, mass: float) -> tuple[Tensor, Tensor]:
+    """Each row of `log_probs` [H, A] from the highest down, cut off once it has reached `mass`; and their actions."""
+    ranked, actions = log_probs.sort(dim=1, descending=True, stable=True)
+    ranked[:, 1:].masked_fill_(ranked[:, :-1].exp().cumsum(1) >= mass, -torch.inf)
+    return ranked, actions
 
 
 def _top(sentence: Tensor, score: Tensor, count: int) -> Tensor:
@@ -131,9 +135,8 @@ def _top(sentence: Tensor, score: Tensor, count: int) -> Tensor:
     # The bits of a positive float sort as the float does, so one integer sort orders by sentence and then by score.
     order = score.abs().view(torch.int32).add(sentence, alpha=1 << 32).argsort(stable=True)
     # An entry is among the first `count` of its sentence if the one `count` places before it belongs to another.
-    kept = torch.ones_like(sentence, dtype=torch.bool)
-    kept[count:] = sentence[count:] != sentence[:-count]
-    return order.masked_select(kept)
+    before = pad(sentence, (min(count, len(sentence)), 0), value=-1)[: len(sentence)]
+    return order.masked_select(sentence != before)
 
 
 class Backpointers:
@@ -163,37 +166,45 @@ class Backpointers:
 
 
 class Completed:
-    """The heap C of Table 4: each sentence's best complete derivations so far."""
+    """The heap C of Table 4: each sentence's best complete derivations so far.
 
-    def __init__(self, beam: Beam, nbest: int) -> None:
-        self.nbest = nbest
+    To pick them out of a beam would mean waiting for their number. So this keeps a score for every step, in the order
+    of the backpointers, which is minus infinity unless the step completed a derivation.
+    """
+
+    def __init__(self, beam: Beam, nbest: int, width: int) -> None:
+        """`width` is K, or 1 if no hypothesis can outlive a complete one of its sentence."""
+        self.nbest, self._width = nbest, width
+        self._steps: list[tuple[Tensor, Tensor]] = []
+        self._none = beam.score.new_full((), -torch.inf)
+        # Each sentence's `nbest` highest scores, ascending, after room for those that one step may bring.
+        room = width if min(width, nbest) > 1 else 0
+        self._scores = beam.score.new_full((int(beam.sentence[-1]) + 1, room + nbest if room else 1), _LOWEST)
         # A derivation only loses probability as it grows, so one below a sentence's `nbest`th best is hopeless.
-        self.threshold = beam.score.new_full((int(beam.sentence[-1]) + 1,), _LOWEST)  # [S]
-        self._scores = beam.score.new_full((len(self.threshold), nbest), _LOWEST)  # [S, nbest] best first
-        self._found: list[tuple[Tensor, ...]] = []
+        self.threshold = self._scores[:, room]  # [S], a view
 
-    def retire(self, beam: Beam, length: int) -> Beam:
-        """Take in the complete derivations of `beam`, which have `length` actions, and give back the others."""
-        if beam.focus.all():
-            return beam
-        self._insert(beam.take(_places(beam.focus == 0)), length)
-        return beam.take(_places(beam.focus))
+    def retire(self, beam: Beam) -> Beam:
+        """Take in the complete derivations of `beam`. They keep their places in it, but no action will follow them."""
+        is_complete = beam.focus == 0
+        final = torch.where(is_complete, beam.score, self._none)
+        self._steps.append((beam.sentence, final))
+        if self._width > 1:
+            self._raise_threshold(beam, final)
+        return beam._replace(score=torch.where(is_complete, self._none, beam.score))
 
     def derivations(self, backpointers: Backpointers) -> Derivations:
-        sentence, score, last, length = map(torch.cat, zip(*self._found, strict=True))
-        order = sentence.argsort(stable=True)
-        best = order[_top(sentence[order], score[order], self.nbest)]
-        steps = Ragged.of(length[best])
-        return Derivations(sentence[best], score[best], steps, *backpointers.follow(last[best], steps))
+        sentence, score = map(torch.cat, zip(*self._steps, strict=True))
+        (last,) = torch.where(score >= _LOWEST)
+        last = last[sentence[last].argsort(stable=True)]
+        last = last[_top(sentence[last], score[last], self.nbest)]
+        ends = last.new_tensor([0, *accumulate(len(final) for _, final in self._steps)])
+        steps = Ragged.of(torch.bucketize(last, ends, right=True))
+        return Derivations(sentence[last], score[last], steps, *backpointers.follow(last, steps))
 
-    def _insert(self, beam: Beam, length: int) -> None:
-        self._found.append((beam.sentence, beam.score, beam.step, torch.full_like(beam.step, length)))
+    def _raise_threshold(self, beam: Beam, final: Tensor) -> None:
         if self.nbest == 1:
-            self.threshold.scatter_reduce_(0, beam.sentence, beam.score, "amax")
+            self.threshold.scatter_reduce_(0, beam.sentence, final, "amax")
             return
-        sentences, counts = beam.sentence.unique_consecutive(return_counts=True)
-        new = Ragged.of(counts)
-        arrivals = beam.score.new_full((len(sentences), self.nbest + 1), _LOWEST)
-        arrivals[new.owner, new.position.clamp_max(self.nbest)] = beam.score  # the last column takes the surplus
-        best = torch.cat([self._scores[sentences], arrivals[:, :-1]], 1).topk(self.nbest).values
-        self._scores[sentences], self.threshold[sentences] = best, best[:, -1]
+        self._scores[beam.sentence, beam.step % self._width] = final  # a sentence's steps are consecutive
+        rows = beam.sentence if len(final) < len(self._scores) else slice(None)
+        self._scores[rows] = self._scores[rows].sort(1).values

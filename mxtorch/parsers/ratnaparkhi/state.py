@@ -158,13 +158,17 @@ class Arena:
     def append(self, records: RecordT) -> Tensor:
         """Store `records`, and give their addresses."""
         count, width = len(records[0]), len(records)
-        end = self.size + count * width
+        first = self.reserve(type(records), count)
+        self.cells[first : self.size].view(count, width).copy_(torch.stack(records).T)
+        return torch.arange(first, self.size, width, dtype=torch.int32, device=self.cells.device)
+
+    def reserve(self, record: type[RecordT], count: int) -> int:
+        """Make room for records that the caller will write, and give the address of the first."""
+        first, end = self.size, self.size + count * len(record._fields)
         if end > len(self.cells):
             self._grow(end)
-        addresses = self.next_addresses(type(records), count)
-        self.cells[self.size : end].view(count, width).copy_(torch.stack(records).T)
         self.size = end
-        return addresses
+        return first
 
     def read(self, record: type[RecordT], addresses: Tensor) -> RecordT:
         """All fields of the records at `addresses`."""

@@ -198,16 +198,18 @@ RULES = {
 class Procedure:
     """One procedure, on states that are tensors [parts, H]."""
 
-    is_constrained = False
-
     def __init__(self, name: str, arena: Arena, tables: Tables, masks: Tensor) -> None:
         self.name, self.arena, self.tables, self.masks = name, arena, tables, masks
         self._rules = RULES[name]
         self.parts = len(self._rules.state._fields)
 
+    def situation(self, state: Tensor) -> Tensor:
+        """[H]: each hypothesis's row of `masks`."""
+        return self._rules.situation(self.arena, self._rules.state(*state[: len(self._rules.state._fields)]))
+
     def mask(self, state: Tensor) -> Tensor:
         """[H, A]: 0 for a legal action, and minus infinity for any other."""
-        return self.masks.index_select(0, self._rules.situation(self.arena, self._rules.state(*state)))
+        return self.masks.index_select(0, self.situation(state))
 
     def constrain(self, state: Tensor, log_probs: Tensor) -> Tensor:
         """`log_probs` [H, A], with minus infinity for the actions that constraints forbid. Here there are none."""
