@@ -12,12 +12,14 @@ from mxtorch.core.system import TrainJob
 from mxtorch.diagnostics.compare_gis import TensorSample, compare_gis
 from mxtorch.diagnostics.compare_search import compare_search, untie
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
+from mxtorch.parsers.ratnaparkhi.fused import search as fused
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.oracle import derive
 from mxtorch.parsers.ratnaparkhi.train import train
 from mxtorch.parsers.reference.gis import Event
 from mxtorch.parsers.reference.model import ReferenceModel, decisions
+from mxtorch.runtime.devices import has_float64
 from mxtorch.text.sentence import Sentence
 from mxtorch.trees.tree import Tree
 
@@ -43,10 +45,15 @@ def verify(settings: RatnaparkhiSettings, trees: Sequence[Tree], size: int, devi
     sample = random.Random(0).sample(trees, min(size, len(trees)))
     # Half of the sentences to parse are new to the model, so that it meets unknown words and predicates.
     training, parsed = sample[_PARSED // 2 :] or sample, sample[:_PARSED]
-    parser = _small_model(settings, training, device)
-    yield from _check_gis(parser, training)
+    parser = _small_model(settings, training, device if has_float64(device) else torch.device("cpu"))
+    if has_float64(device):  # without it there is no GIS, and only the search is checked
+        yield from _check_gis(parser, training)
     untie(parser)
-    yield from _check_search(parser, parsed)
+    if parser.context:  # in 16 bits, a word's vector would depend on its batch by more than the tolerance
+        parser.context.precision = "float32"
+    yield from _check_search(parser.to(device), parsed)
+    if fused.guard.failure:
+        yield Check("kernels", False, f"{fused.guard.failure}, so torch stood in for them")
 
 
 def training_events(model: ReferenceModel, trees: Sequence[Tree]) -> Iterator[tuple[str, Event]]:
@@ -89,7 +96,8 @@ def _check_search(parser: RatnaparkhiParser, trees: Sequence[Tree]) -> Iterator[
     untagged = [Sentence(tree.tokens[:_WORDS]) for tree in trees]
     tagged = [Sentence(tree.tokens[:_WORDS], tree.tags[:_WORDS]) for tree in trees if set(tree.tags) <= {*parser.tags}]
     runs = [(preset, preset, untagged) for preset in parser.searches] + [("given tags", "default", tagged)]
-    paths = [False, True] if parser.compiled and parser.device.type == "cpu" else [False]
+    has_kernels = parser.device.type == "cpu" or fused.has_kernels(parser.device)
+    paths = [False, True] if parser.compiled and has_kernels else [False]
     for compiled, (name, preset, sentences) in product(paths, runs):
         parser.compiled = compiled
         parses, log_prob, near_ties, mismatch = compare_search(parser, sentences, preset, _NBEST)

@@ -22,6 +22,7 @@ from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings, SearchSettin
 from mxtorch.parsers.ratnaparkhi.constraints import Goals
 from mxtorch.parsers.ratnaparkhi.context.network import Context
 from mxtorch.parsers.ratnaparkhi.features import LogitsFn, Predicates, Scorer, SparseLayer
+from mxtorch.parsers.ratnaparkhi.fused.search import fused_search, has_kernels
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar, Tables
 from mxtorch.parsers.ratnaparkhi.kernels.decoder import KernelDecoder
 from mxtorch.parsers.ratnaparkhi.passes import Decoder, read_parses, run_passes, run_tagger
@@ -152,7 +153,7 @@ class RatnaparkhiParser(nn.Module):
         assert self.context is not None
         table = self.lexicon.look_up([sentence], None)
         if not self._uses_kernels:
-            return self.context(self.context.text(table.to(self.device)))
+            return self.context.infer(table.to(self.device)).float()
         projected = self._kernel_decoder().context_of(self.context).project(self.context, table)
         return torch.from_numpy(projected[:, :, : self.context.settings.hidden].copy())
 
@@ -228,12 +229,11 @@ class RatnaparkhiParser(nn.Module):
         if self.context:
             sources.append(self.context.evidence(words))
         scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
+        run = fused_search if self.compiled and has_kernels(self.device) else search
 
         def decode(procedures: Sequence[Procedure], start: Beam) -> Derivations:
             # The K best of the first two passes enter the next.
-            return search(
-                procedures, start, scorer, settings, nbest if procedures[0].name == "build" else settings.beam
-            )
+            return run(procedures, start, scorer, settings, nbest if procedures[0].name == "build" else settings.beam)
 
         return decode
 

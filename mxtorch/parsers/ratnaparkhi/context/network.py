@@ -7,17 +7,18 @@ Every word is projected for every role once, before the search, so in a step tha
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import dropout, embedding_bag
+from torch.nn.functional import dropout, embedding, embedding_bag
 
 from mxtorch.features.lexicon import Token, Words
 from mxtorch.maxent.index import PredicateIndex
 from mxtorch.neural.frozen import FrozenEncoder
 from mxtorch.neural.pretrained import PretrainedEncoder, load_weights
+from mxtorch.neural.quantisation import choose_precision
 from mxtorch.neural.recurrent import RecurrentEncoder
 from mxtorch.parsers.ratnaparkhi.context.config import SMALL, ContextSettings
 from mxtorch.parsers.ratnaparkhi.features import Atoms, LogitsFn
@@ -100,6 +101,9 @@ class Head(nn.Module):
 
     def forward(self, projected: Tensor, atoms: Tensor) -> Tensor:
         """The logits [H, A], from the words `projected` [1 + N, R, U] and the hypotheses' `atoms` [H, R + L]."""
+        return self.upper_layers(self.first_layer(projected, atoms))
+
+    def first_layer(self, projected: Tensor, atoms: Tensor) -> Tensor:
         places, labels = atoms[:, : self.roles], atoms[:, self.roles :]
         if self.training:
             dropped = torch.rand(labels.shape, device=labels.device) < self.label_dropout
@@ -107,11 +111,26 @@ class Head(nn.Module):
         column = torch.arange(atoms.shape[1], device=atoms.device)
         words = torch.add(column[: self.roles], places, alpha=projected.shape[1])
         labels = torch.add(labels, column[: labels.shape[1]], alpha=self.values)
-        of_words = embedding_bag(words, projected.flatten(0, 1), mode="sum")
-        return self.upper_layers(of_words + embedding_bag(labels, self.labels, mode="sum"))
+        if projected.dtype == self.labels.dtype or self.training:
+            of_words = embedding_bag(words, projected.flatten(0, 1), mode="sum")
+        else:  # a bag would round its sum to 16 bits
+            of_words = embedding(words, projected.flatten(0, 1)).sum(1, dtype=self.labels.dtype)
+        return of_words + embedding_bag(labels, self.labels, mode="sum")
 
     def upper_layers(self, hidden: Tensor) -> Tensor:
         return self.output(self.middle(hidden.relu_()).relu_())
+
+
+@dataclass(frozen=True)
+class DenseLayer:
+    """The `LogitsFn` of one procedure's head, for a batch whose words are `projected`."""
+
+    head: Head
+    projected: Tensor
+    weight: float
+
+    def __call__(self, cells: Tensor, state: Tensor, logits: Tensor) -> Tensor:
+        return logits.add_(self.head(self.projected, self.head.atoms(cells, state).T), alpha=self.weight)
 
 
 class Context(nn.Module):
@@ -122,6 +141,7 @@ class Context(nn.Module):
         roles = max(self.head(name).roles for name in PROCEDURES)
         self.projection = nn.Linear(encoder.width, roles * settings.hidden, bias=False)
         self.nothing = nn.Parameter(torch.zeros(1, encoder.width))  # the vector of a word that is not there
+        self.precision: str | None = None  # of the encoders in parsing, if not the one that suits the device
 
     def head(self, procedure: str) -> Head:
         return cast(Head, self.heads[procedure])
@@ -134,13 +154,21 @@ class Context(nn.Module):
     def text(self, words: Words) -> Text:
         return Text(words.sentences, input_keys(self.settings.inputs, words.tokens))
 
+    def infer(self, words: Words) -> Tensor:
+        """`forward`, for parsing: in 16 bits on a CUDA GPU, unless these words overflow them."""
+        text, device = self.text(words), self.nothing.device
+        precision = self.precision or (choose_precision(device) if device.type == "cuda" else "float32")
+        if precision != "float32":
+            with torch.autocast(device.type, getattr(torch, precision)):
+                projected = self(text)
+            if projected.sum(dtype=torch.float32).isfinite():
+                return projected
+        return self(text)
+
     def evidence(self, words: Words) -> Mapping[str, LogitsFn]:
         """Read a batch, and give what adds each procedure's logits during its search."""
-        projected = self(self.text(words))
-        return {name: partial(self._add_logits, self.head(name), projected) for name in PROCEDURES}
-
-    def _add_logits(self, head: Head, projected: Tensor, cells: Tensor, state: Tensor, logits: Tensor) -> Tensor:
-        return logits.add_(head(projected, head.atoms(cells, state).T), alpha=self.settings.weight)
+        projected = self.infer(words)
+        return {name: DenseLayer(self.head(name), projected, self.settings.weight) for name in PROCEDURES}
 
     def store(self, half: bool) -> ModelState:
         """A description and files, to merge into the parser's."""
