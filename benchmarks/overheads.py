@@ -1,27 +1,19 @@
 """What the costs around the search come to. Run benchmarks/speed.py first: this uses the files in its cache.
 
-python benchmarks/overheads.py [text] [latency] [host] [steps] [training]
+python benchmarks/overheads.py [text] [latency] [training]
 """
 
 import argparse
-import gc
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
-from typing import Any
-from unittest.mock import patch
 
 import torch
 from measuring import MXTORCH, Cost, measure
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 import mxtorch
-from mxtorch.parsers.ratnaparkhi import model
-from mxtorch.parsers.ratnaparkhi.search import Backpointers
-from mxtorch.runtime.collector import paused_collector
 
 REPEATS = 3
 
@@ -68,56 +60,6 @@ def latency(cache: Path) -> None:
         print(f"{name} {search}: {(time.process_time() - started) / len(sentences) * 1e3:.1f} ms a sentence")
 
 
-def host(cache: Path) -> None:
-    """All but the three passes: reading, checking, word atoms, results and writing. No device can take this over."""
-    parser, passes, inside = mxtorch.load(cache / "rich", device="cpu"), model.run_passes, []
-    parser.parse("Hello")
-    gc.freeze()  # `mxtorch parse` does this, and pauses the collector as it works
-
-    def timed(*arguments: Any) -> Any:
-        before = time.process_time()
-        built = passes(*arguments)
-        inside.append(time.process_time() - before)
-        return built
-
-    with patch.object(model, "run_passes", timed), paused_collector():
-        started, sentences = time.process_time(), _sentences(cache)
-        (cache / "output").write_text("\n".join(map(str, parser.parse_many(sentences))), encoding="utf-8")
-        spent = time.process_time() - started - sum(inside)
-    print(f"The host's share: {spent / len(sentences) * 1e6:.0f} µs a sentence")
-
-
-class _Traffic(TorchDispatchMode):
-    """Counts the operations that are no views, and their bytes: each result, written once and read once."""
-
-    operations = written = 0
-
-    def __torch_dispatch__(self, operation: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
-        result = operation(*args, **kwargs or {})
-        if not operation.is_view and "empty" not in operation.name():
-            self.operations += 1
-            self.written += 2 * sum(each.nbytes for each in tree_leaves(result) if isinstance(each, torch.Tensor))
-        if "embedding_bag" in operation.name():
-            self.written += args[1].numel() * args[0][0].nbytes  # the rows that it sums
-        return result
-
-
-def steps(cache: Path) -> None:
-    """What a GPU would be asked to do for dev as one batch."""
-    sentences, parser = _sentences(cache), mxtorch.load(cache / "rich", device="cpu")
-    system: Any = parser._system
-    system.compiled = False
-    for search in ("default", "fast"):
-        with (
-            patch.object(model, "_CPU_BUDGET", model._GPU_BUDGET),
-            patch.object(Backpointers, "extend", autospec=True, side_effect=Backpointers.extend) as step,
-            _Traffic() as traffic,
-        ):
-            list(parser.parse_many(sentences, search=search))
-        operations, megabytes = traffic.operations / step.call_count, traffic.written / len(sentences) / 1e6
-        print(f"{search}: {step.call_count} steps, {operations:.0f} operations a step, {megabytes:.2f} MB a sentence")
-
-
 def training(cache: Path) -> None:
     """Training on the first tenth of the treebank. speed.py gives the whole."""
     trees = (cache / "train.ptb").read_bytes().splitlines(keepends=True)
@@ -128,7 +70,7 @@ def training(cache: Path) -> None:
         print(f"{config} on a tenth: {cost.cpu:.0f} s, {cost.megabytes:.0f} MB")
 
 
-MEASURES: dict[str, Callable[[Path], None]] = {m.__name__: m for m in (text, latency, host, steps, training)}
+MEASURES: dict[str, Callable[[Path], None]] = {m.__name__: m for m in (text, latency, training)}
 
 if __name__ == "__main__":
     arguments = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

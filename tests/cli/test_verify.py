@@ -91,3 +91,15 @@ def test_a_mistake_gets_one_line(cli, tmp_path, monkeypatch, arguments, cause):
     status, out, err = cli("verify", *arguments)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+def test_a_device_without_float64_has_its_search_checked(cli, quick, monkeypatch):
+    monkeypatch.setattr(verify, "has_float64", lambda device: False)
+    status, out, _ = cli("verify", "--sentences", 12)
+    assert (status, "GIS" in out, "search, paper" in out) == (0, False, True)
+
+
+def test_kernels_that_torch_stood_in_for_fail(cli, quick, monkeypatch):
+    monkeypatch.setattr(verify.fused.guard, "failure", "the Triton kernel for scoring TAG disagrees with torch")
+    status, out, _ = cli("verify", "--sentences", 12)
+    assert (status, failures(out)) == (1, {"kernels"})

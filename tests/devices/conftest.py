@@ -1,44 +1,29 @@
 """Two stand-ins for a GPU, which catch on the CPU what would fail on one."""
 
+import os
 import weakref
-from collections import Counter
 
 import pytest
 import torch
 from torch.overrides import TorchFunctionMode
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 import mxtorch.api
+from benchmarks.counting import Operations, tensors
 
 PRETEND = torch.device("cpu", 7)
 
 
-def tensors(*values):
-    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, torch.Tensor)]
+# Triton reads this when it is imported, which is after all test files have been collected.
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"
 
 
-class Census(TorchDispatchMode):
+class Census(Operations):
     """Counts operations, and fails on one that touches the default device, `meta`: its tensor named no device."""
-
-    def __init__(self):
-        super().__init__()
-        self.operations, self.waits = Counter(), 0
 
     def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
         assert not any(each.is_meta for each in tensors(args, kwargs)), f"{operation} mixes devices"
-        self.operations[operation] += 1
-        self.waits += self.must_wait(operation, args, kwargs or {})
-        return operation(*args, **kwargs or {})
-
-    @staticmethod
-    def must_wait(operation, args, kwargs):
-        """Whether the host needs a value from the device, if only to know the shape of the result."""
-        if operation.name().startswith("aten::index") and isinstance(args[1], list | tuple):
-            return any(each.dtype == torch.bool for each in tensors(args[1]))
-        tags = {torch.Tag.dynamic_output_shape, torch.Tag.data_dependent_output}
-        by_name = any(name in operation.name() for name in ("unique", "is_nonzero", "item"))
-        return by_name or (bool(tags & set(operation.tags)) and "output_size" not in kwargs)
+        return super().__torch_dispatch__(operation, types, args, kwargs)
 
 
 class PretendDevice(TorchFunctionMode):

@@ -4,24 +4,24 @@ import pytest
 import torch
 
 import mxtorch
+from benchmarks.counting import counted_steps
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
-from mxtorch.parsers.ratnaparkhi.search import Backpointers
 
 
-@pytest.mark.parametrize("search", ["fast", "default", "paper"])
-def test_operations_and_waits_a_step_do_not_grow_with_the_batch(census, model, dev_trees, monkeypatch, search):
-    parser, steps, extend = mxtorch.load(model, device="cpu"), [], Backpointers.extend
-    monkeypatch.setattr(Backpointers, "extend", lambda *arguments: steps.append(1) or extend(*arguments))
+@pytest.mark.parametrize(("search", "nbest", "most_waits"), [("fast", 1, 2), ("default", 1, 3), ("paper", 5, 3)])
+def test_launches_and_waits_a_step_do_not_grow_with_the_batch(census, model, dev_trees, search, nbest, most_waits):
+    """With torch alone, which also waits for the number of distinct contexts."""
+    parser = mxtorch.load(model, device="cpu")
 
     def cost(copies):
-        steps.clear()
-        with census() as counts:
-            list(parser.parse_many([tree.tokens for tree in dev_trees[:4]] * copies, search=search))
-        return counts.operations.total() / len(steps), counts.waits / len(steps)
+        with census() as counts, counted_steps(counts) as steps:
+            list(parser.parse_many([tree.tokens for tree in dev_trees[:4]] * copies, search=search, nbest=nbest))
+        assert {waits for _, waits in steps} == {most_waits}
+        return counts.launches / len(steps), counts.waits
 
-    (operations, waits), (more_operations, more_waits) = cost(1), cost(40)
-    assert more_operations <= operations + 1 < 250  # the arena may grow a few times
-    assert 0 < more_waits == waits < 8
+    (launches, waits), (more_launches, more_waits) = cost(1), cost(40)
+    assert more_launches <= launches + 1 < 130  # the arena may grow a few times
+    assert more_waits == waits
 
 
 def with_room_for(words, monkeypatch):

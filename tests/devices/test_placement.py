@@ -1,16 +1,13 @@
 """Every tensor is made on the model's device, and every operation exists on CUDA."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import torch
-import torchgen
-import yaml
 
 import mxtorch
 from mxtorch.api import run_training
 from mxtorch.core.system import Options
+from tests.devices.backends import operations_of
 
 SMALL = {
     "paper": {"training.iterations": 2, "training.check_every": 1, "training.correction": True},
@@ -20,7 +17,6 @@ SMALL = {
         **{"context.training.epochs": 1, "context.width": 8, "context.hidden": 8},
     },
 }
-KERNELS = ["CUDA", "CompositeExplicitAutograd", "CompositeExplicitAutogradNonFunctional", "CompositeImplicitAutograd"]
 
 
 def exercise(config, trees, folder):
@@ -35,23 +31,9 @@ def exercise(config, trees, folder):
     return [str(parse.tree) for parse in parses]
 
 
-def cuda_kernels():
-    """The operations that have a CUDA kernel, by the list that ships with torch. A CPU build registers none."""
-    listing = Path(torchgen.__file__).with_name("packaged") / "ATen" / "native" / "native_functions.yaml"
-    entries = yaml.load(listing.read_bytes(), Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    by_name = {entry["func"].partition("(")[0]: entry for entry in entries}
-
-    def runs(entry):
-        entry = by_name[entry["structured_delegate"]] if "structured_delegate" in entry else entry
-        keys = {key for keys in entry.get("dispatch", ["CompositeImplicitAutograd"]) for key in keys.split(", ")}
-        return bool(keys & set(KERNELS)) or "ufunc_inner_loop" in entry
-
-    return {f"aten::{name}" for name, entry in by_name.items() if runs(entry)}
-
-
 @pytest.fixture(scope="module")
 def on_cuda():
-    return cuda_kernels()
+    return operations_of("CUDA")
 
 
 @pytest.mark.parametrize("config", SMALL)

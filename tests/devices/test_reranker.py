@@ -5,7 +5,7 @@ import torch
 
 import mxtorch
 from mxtorch.api import run_training
-from tests.devices.test_placement import cuda_kernels
+from tests.devices.backends import operations_of
 from tests.parsers.reranker import toy
 
 SMALL = {"training.iterations": 1, "training.uniform_steps": 1, "training.variance": 4, "features.named": 3}
@@ -27,7 +27,7 @@ def exercise(request, train_trees, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def on_cuda():
-    return cuda_kernels()
+    return operations_of("CUDA")
 
 
 def test_no_tensor_takes_the_default_device(census, exercise, on_cuda):
