@@ -22,6 +22,7 @@ from measuring import markdown
 import mxtorch
 from mxtorch.cli.main import main as command
 from mxtorch.parsers.ratnaparkhi.kernels.layout import LIBRARY
+from mxtorch.runtime.collector import paused_collector
 
 WAYS = {
     "Tokens to brackets": "in.txt out.ptb --input tokens",
@@ -30,6 +31,7 @@ WAYS = {
     "The same, from text": "in.parquet out.parquet --column line",
     "Parquet to Parquet, `--columns tree`": "in.parquet out.parquet --column line --input tokens --columns tree",
     "Tokens to JSON Lines, all columns": "in.txt out.jsonl --input tokens",
+    "`map(str, parser.parse_many(...))`": "in.txt out.ptb",
 }
 
 
@@ -47,6 +49,13 @@ def write_inputs(sentences: list[list[str]], folder: Path) -> None:
     pq.write_table(pa.table({"words": sentences}), folder / "lists.parquet")
 
 
+def in_python(parser: mxtorch.Parser, source: Path, target: Path, search: str) -> None:
+    """The collector is paused, as the command pauses it."""
+    with source.open(encoding="utf-8") as lines, paused_collector():
+        trees = map(str, parser.parse_many(map(str.split, lines), search=search))
+        target.write_text("\n".join(trees), encoding="utf-8")
+
+
 def run(parser: mxtorch.Parser, way: str, folder: Path, search: str) -> Cost:
     source, target, *options = way.split()
     arguments = [str(folder / source), "-o", str(folder / target), *options, "--search", search, "--threads", "1"]
@@ -60,7 +69,9 @@ def run(parser: mxtorch.Parser, way: str, folder: Path, search: str) -> Cost:
 
     with patch("mxtorch.api.load", return_value=parser), patch.object(LIBRARY, "call", timed):
         started = time.process_time()
-        if command(["parse", *arguments, "--device", "cpu", "--markup", "none"]):
+        if not options:
+            in_python(parser, folder / source, folder / target, search)
+        elif command(["parse", *arguments, "--device", "cpu", "--markup", "none"]):
             raise SystemExit(1)
         return Cost(time.process_time() - started, sum(inside))
 

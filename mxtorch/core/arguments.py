@@ -35,7 +35,9 @@ def as_sentence(given: object, tags: object = None) -> Sentence:
     >>> as_sentence([("Dogs", "NNS"), ("bark", "VBP")])[:2]
     (['Dogs', 'bark'], ['NNS', 'VBP'])
     """
-    if isinstance(given, Sentence):
+    if type(given) is list and _all_strings(given):
+        sentence = Sentence(given.copy())
+    elif isinstance(given, Sentence):
         sentence = given
     elif isinstance(given := _from_arrow(given), str):
         sentence = tokenise(given)
@@ -71,14 +73,15 @@ def iterate_column(given: Any, name: str) -> Iterator[Any]:
 
 def in_step(sentences: Iterator[Any], column: Iterator[Any] | None, name: str) -> Iterator[tuple[Any, Any]]:
     """Each sentence with its item of the argument that has this `name`, or with None if that was not given."""
-    if column is None:
-        yield from zip(sentences, repeat(None))
-        return
-    missing = object()
-    for number, (sentence, item) in enumerate(zip_longest(sentences, column, fillvalue=missing), 1):
-        if sentence is missing or item is missing:
-            raise MxtorchError(f"sentence {number}: the sentences and the lists of {name} differ in number")
-        yield sentence, _from_arrow(item)
+
+    def pairs(items: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
+        missing = object()
+        for number, (sentence, item) in enumerate(zip_longest(sentences, items, fillvalue=missing), 1):
+            if sentence is missing or item is missing:
+                raise MxtorchError(f"sentence {number}: the sentences and the lists of {name} differ in number")
+            yield sentence, _from_arrow(item)
+
+    return zip(sentences, repeat(None)) if column is None else pairs(column)
 
 
 def check_document(given: object) -> None:

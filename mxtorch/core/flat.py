@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count, pairwise, repeat
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mxtorch.core.parse import Analysis, Confidence, Parse
-from mxtorch.text.sentence import Sentence
+from mxtorch.core.parse import Analysis, Confidence
 
 T = TypeVar("T")
 Integers = NDArray[np.signedinteger[Any]]
@@ -118,10 +117,6 @@ class FlatParses(NamedTuple):
             fallbacks=None if self.fallbacks is None else np.bincount(group, self.fallbacks, len(sizes)) > 0,
         )
 
-    def views(self, sentences: Iterable[Sentence]) -> Iterator[Parse]:
-        """A `Parse` for each sentence, which builds its tags and brackets when they are first asked for."""
-        return map(Parse, sentences, map(LazyAnalyses, repeat(self), count()))
-
     def analyses(self) -> list[list[Analysis]]:
         """Each sentence's parses as Python objects."""
         return _cut(self._analyses(0, len(self.log_probs)), self.parse_offsets.tolist())
@@ -166,31 +161,6 @@ class FlatParses(NamedTuple):
         numbers = {name: number for number, name in enumerate(symbols)}
         new = np.array([numbers[name] for name in self.symbols], np.int32)
         return self._replace(symbols=symbols, tags=new[self.tags], labels=new[self.labels])
-
-
-class LazyAnalyses(Sequence[Analysis]):
-    """One sentence of a `FlatParses`. Its first use makes it Python objects, and lets go of the batch."""
-
-    __slots__ = ("_found", "_sentence")
-
-    def __init__(self, flat: FlatParses, sentence: int) -> None:
-        self._found: FlatParses | list[Analysis] = flat
-        self._sentence = sentence
-
-    def __getitem__(self, place: Any) -> Any:
-        found = self._found  # read once, since another thread may replace it
-        if not isinstance(found, list):
-            found = self._found = found.analyses_of(self._sentence)
-        return found[place]
-
-    def __iter__(self) -> Iterator[Analysis]:
-        return iter(self[:])
-
-    def __len__(self) -> int:
-        return len(self[:])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return list, (self[:],)
 
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:

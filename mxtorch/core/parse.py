@@ -169,6 +169,9 @@ class Parse:
         return vars(self) | {"_sentence": self._sentence._replace(constraints=None)}
 
     def __str__(self) -> str:
+        written: str | None = getattr(self._analyses, "written", None)  # with the rest of its batch, by views.py
+        if written is not None:
+            return written
         words = self.tokens
         if not words:
             return ""

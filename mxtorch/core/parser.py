@@ -27,6 +27,7 @@ from mxtorch.core.functions import Tagger, function_tagger, without_functions
 from mxtorch.core.handle import Handle
 from mxtorch.core.parse import Parse, join_parses
 from mxtorch.core.system import Options, System
+from mxtorch.core.views import views
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.runtime.batching import fill
 from mxtorch.runtime.storage import as_path, write_folder
@@ -349,7 +350,7 @@ class Parser:
     def _stream(self, inputs: Iterable[Sentence], plan: Plan) -> Iterator[Parse]:
         budget = _WINDOW * self._system.batch_words(plan.options)
         for window in fill(inputs, budget, lambda each: batch_share(len(each.tokens)) + 1):
-            yield from self._parse_flat(window, plan).views(window)
+            yield from views(self._parse_flat(window, plan), window)
 
     def _parse_flat(self, sentences: Sequence[Sentence], plan: Plan) -> FlatParses:
         """The parses of any number of checked sentences, in their order."""

@@ -18,6 +18,7 @@ from mxtorch.core.batcher import no_parses
 from mxtorch.core.constraints import check_constraints, constrainable
 from mxtorch.core.flat import FlatParses, Integers
 from mxtorch.core.parse import join_parses
+from mxtorch.core.views import views
 from mxtorch.errors import MxtorchError, suggest
 from mxtorch.io.decoding import BadRow
 from mxtorch.pipeline.rows import Rows
@@ -189,5 +190,5 @@ def _join(parses: FlatParses, sentences: Sequence[Sentence], sizes: Integers) ->
         return parses
     if len(parses.log_probs) == len(sentences) and not parses.confidences:
         return parses.joined(sizes)
-    views = parses.views(sentences)  # the best combinations of n-best lists take a search of their own
-    return FlatParses.of(join_parses(list(islice(views, size)), "")._analyses for size in sizes.tolist())
+    each = views(parses, sentences)  # the best combinations of n-best lists take a search of their own
+    return FlatParses.of(join_parses(list(islice(each, size)), "")._analyses for size in sizes.tolist())

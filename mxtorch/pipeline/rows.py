@@ -10,14 +10,12 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from mxtorch.core.flat import FlatParses, Integers, offsets_of, ranges
+from mxtorch.core.flat import FlatParses, Integers, offsets_of
 from mxtorch.core.parse import Parse
-from mxtorch.pipeline.arrays import Column, Lists, Names, Nullable, Strings, lengths_of
+from mxtorch.core.strings import Strings, lengths_of, write_trees
+from mxtorch.core.views import views
+from mxtorch.pipeline.arrays import Column, Lists, Names, Nullable
 from mxtorch.text.sentence import Sentence
-from mxtorch.trees.tree import ROOT, escape
-
-# A word with none of these bytes is written as it is.
-_MAY_NEED_ESCAPE = bytes(code > 127 or escape(chr(code)) != chr(code) for code in range(256))
 
 
 @dataclass
@@ -34,7 +32,7 @@ class Rows:
         return len(self.sentences)
 
     def __iter__(self) -> Iterator[Parse]:
-        return self.parses.views(self.sentences)
+        return views(self.parses, self.sentences)
 
     def part(self, start: int, stop: int, file: str | None) -> Rows:
         """Some of the rows, which came from `file`."""
@@ -162,54 +160,6 @@ class Rows:
 
     def _for_tokens(self, of_rows: NDArray[np.generic]) -> Integers:
         return np.repeat(of_rows, np.diff(self._token_offsets))
-
-
-def write_trees(parses: FlatParses, words: Strings, first_words: Integers, end: str = "") -> Strings:
-    """`str(parse) + end` for each of the `parses`, whose words start at `first_words` [P].
-
-    A tree is a run of pieces, each a word or one of a few strings. The place of every piece follows from counts of the
-    brackets that open and close before it, so one copy of slices writes all the trees.
-
-    >>> from mxtorch.core.parse import Analysis
-    >>> parses = FlatParses.of([[Analysis(["DT", "NN"], [("NP", 0, 2)], 0.0)]])
-    >>> write_trees(parses, Strings.of(["the", "f(x)"]), np.array([0])).data.tobytes()
-    b'(TOP (NP (DT the) (NN f-LRB-x-RRB-)))'
-    """
-    names = [escape(name) for name in parses.symbols]
-    marks = [")", "", end, f"({ROOT}", f"){end}", *(f" ({name}" for name in names), *(f" ({name} " for name in names)]
-    close, nothing, empty_end, root, root_end, first_label = range(6)
-    spellings, spelling_of = _escaped(words)
-    tokens, brackets = np.diff(parses.tag_offsets), np.diff(parses.bracket_offsets)
-
-    # A parse has two pieces of its own, a bracket has two, and a token has three: its tag, its word and a parenthesis.
-    bounds = 2 * np.arange(len(tokens) + 1) + 2 * parses.bracket_offsets + 3 * parses.tag_offsets
-    shift, total = np.repeat(parses.tag_offsets[:-1], brackets), len(parses.tags)
-    starts = parses.starts + shift
-    closed = np.bincount(parses.ends + shift, minlength=total + 1)[:total].cumsum()  # before each token
-    before = np.repeat(2 * np.arange(len(tokens)) + 1, tokens) + 3 * np.arange(total) + closed  # all but the openings
-    leaves = before + np.bincount(starts, minlength=total).cumsum()
-
-    pieces = np.full(bounds[-1], close)
-    pieces[bounds[:-1]] = np.where(tokens > 0, root, nothing)
-    pieces[before[starts] + np.arange(len(starts))] = parses.labels + first_label
-    pieces[leaves] = parses.tags + (first_label + len(names))
-    pieces[leaves + 1] = spelling_of[ranges(first_words, tokens)[1]] + len(marks)
-    pieces[bounds[1:] - 1] = np.where(tokens > 0, root_end, empty_end)
-    written = Strings.concatenate(Strings.of(marks), spellings).take(pieces)
-    return Strings(written.data, written.offsets[bounds])
-
-
-def _escaped(words: Strings) -> tuple[Strings, Integers]:
-    """Some strings, and for each word the one that spells it in a tree."""
-    data, lengths = words.data.tobytes(), np.diff(words.offsets)
-    doubtful = lengths == 0
-    places = np.flatnonzero(np.frombuffer(data.translate(_MAY_NEED_ESCAPE), bool))
-    doubtful[np.searchsorted(words.offsets, places, "right") - 1] = True
-    chosen, numbers = np.flatnonzero(doubtful), np.arange(len(lengths))
-    bounds = zip(words.offsets[chosen].tolist(), words.offsets[chosen + 1].tolist(), strict=True)
-    distinct: dict[bytes, int] = {}
-    numbers[chosen] = [distinct.setdefault(data[start:end], len(lengths) + len(distinct)) for start, end in bounds]
-    return Strings.concatenate(words, Strings.of([escape(word.decode()) for word in distinct])), numbers
 
 
 def _numbers(values: NDArray[np.floating]) -> Column:

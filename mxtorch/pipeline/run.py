@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, cast
 from mxtorch.io.writing import open_output
 from mxtorch.pipeline.cells import Request, parse_cells
 from mxtorch.pipeline.formats import FORMATS
-from mxtorch.pipeline.kernels import LIBRARY
 from mxtorch.pipeline.streaming import ParseTask, Pipeline, TaskResult
 from mxtorch.pipeline.workers import Process, Starter, Thread, usable_cores
+from mxtorch.runtime.slices import LIBRARY
 from mxtorch.trees.drawing.characters import visible
 
 if TYPE_CHECKING:

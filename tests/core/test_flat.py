@@ -1,13 +1,10 @@
-import gc
-import pickle
-import weakref
 from itertools import islice
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mxtorch.core.flat import FlatParses, LazyAnalyses
+from mxtorch.core.flat import FlatParses
 from mxtorch.core.parse import Analysis, Confidence, Parse, join_parses
 from mxtorch.text.sentence import Sentence
 
@@ -29,7 +26,7 @@ BATCHES = st.lists(st.lists(analyses(), min_size=1, max_size=2) | st.just([EMPTY
 @given(st.lists(BATCHES, max_size=3), st.randoms())
 def test_arrays_do_what_lists_do(batches, random):
     lists, flat = [each for batch in batches for each in batch], FlatParses.concatenate([*map(FlatParses.of, batches)])
-    assert flat.analyses() == [list(LazyAnalyses(flat, place)) for place in range(len(lists))] == lists
+    assert flat.analyses() == [flat.analyses_of(place) for place in range(len(lists))] == lists
     assert flat.best().analyses() == [each[:1] for each in lists]
     order = random.sample(range(len(lists)), len(lists))
     assert flat.take(np.array(order, int)).analyses() == [lists[place] for place in order]
@@ -41,13 +38,3 @@ def test_sentences_are_joined_as_parses_are(groups):
     parses = (Parse(Sentence(each.tags), [each]) for group in groups for each in group)
     expected = [list(join_parses(list(islice(parses, len(group))), "")._analyses) for group in groups]
     assert flat.joined(np.array([len(group) for group in groups], int)).analyses() == expected
-
-
-def test_a_used_or_pickled_parse_does_not_hold_its_batch():
-    flat = FlatParses.of([[Analysis(["NN"], [("NP", 0, 1)], -1.0)]] * 1000)
-    parse, tags = Parse(Sentence(["a"]), LazyAnalyses(flat, 7)), weakref.ref(flat.tags)
-    del flat
-    assert tags() is not None
-    assert len(pickle.dumps(parse)) < 500
-    gc.collect()
-    assert (tags(), str(parse)) == (None, "(TOP (NP (NN a)))")

@@ -3,14 +3,12 @@
 import json
 
 import msgspec
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mxtorch import MxtorchError, Parser
+from mxtorch import Parser
 from mxtorch.core.parse import Analysis, join_parses
-from mxtorch.pipeline.arrays import Strings, to_python
 from mxtorch.pipeline.cells import Request, _read_string, parse_cells
 from mxtorch.pipeline.schema import to_arrow, to_records, usual_names
 
@@ -68,14 +66,3 @@ def test_columns_are_those_of_each_parse(request_, cells, start):
     chosen = [{name: row.get(name) for name in names} for row in expected]
     assert msgspec.to_builtins(list(to_records(rows, request))) == table.to_pylist() == json.loads(json.dumps(chosen))
     assert rows.trees("\n").data.tobytes().decode() == "".join(row.get("tree", "") + "\n" for row in expected)
-
-
-def test_the_kernel_copies_what_numpy_does():
-    words = ["", "a", "café", "😀" * 40]
-    chosen = np.random.default_rng(0).integers(0, 4, 5000)
-    assert to_python(Strings.of(words).take(chosen), 0, 5000) == [words[number] for number in chosen]
-
-
-def test_a_column_past_arrows_limit_is_refused_before_it_is_built():
-    with pytest.raises(MxtorchError, match="over 2 GB"):
-        Strings.of(["a" * 2**20]).take(np.zeros(2**11, int))
