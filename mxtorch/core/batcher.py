@@ -46,12 +46,14 @@ class Batcher:
 
     def _run(self, system: System, batch: Sequence[Sentence], options: Options) -> list[FlatParses]:
         """Once memory has run out, this batch and all later ones go in smaller parts."""
+        from mxtorch.runtime.devices import refusing_unsupported  # only now, since it imports torch
+
         found, done, limit = [], 0, self._max_words.get(options, math.inf)
         for part in [batch] if limit == math.inf else fill(batch, limit, lambda each: len(each.tokens)):
             if self.cancelled.is_set():
                 raise CancelledError
             try:
-                with paused_collector():
+                with paused_collector(), refusing_unsupported():
                     found.append(_parse_batch(system, part, options))
                 done += len(part)
                 continue

@@ -21,10 +21,13 @@ from mxtorch.runtime.slices import LIBRARY
 from mxtorch.trees.drawing.characters import visible
 
 if TYPE_CHECKING:
+    import torch
+
     from mxtorch.core.parser import Parser
 
 _MAX_NAMED = 10  # skipped rows that standard error names; the rest are only counted
 _MAX_THREADS = 2  # with more, tokenising and writing, which hold the GIL, would keep the searches waiting
+_GPU_MEMORY = 0.9  # the part that the workers of one GPU divide among them; CUDA itself needs the rest
 _CELL = re.compile(r"[^\t\r\n]+")
 _STRAY_MARKUP = "HTML tags, entities or colour codes were read as markup; --markup none keeps them as text"
 
@@ -75,15 +78,15 @@ class _Terminal(NamedTuple):
         self.file.write(_CELL.sub(lambda match: visible(match[0]), piece.decode()).encode())
 
 
-def _load(compute: Compute, request: Request) -> Parser:
+def _load(compute: Compute, request: Request, workers_on_device: int = 1) -> Parser:
     import torch
 
     from mxtorch.api import load
     from mxtorch.runtime.devices import choose_device
 
     torch.set_num_threads(1)  # the tensors are small, so processes gain far more than threads; and it is safe to fork
-    for device in compute.devices[1:]:
-        choose_device(device)  # refuses one that is absent, though a short input will not need it
+    device, *_ = map(choose_device, compute.devices)  # refuses any that is absent, though a short input needs just one
+    _share_memory(device, workers_on_device)
     parser = load(compute.model, device=compute.devices[0])
     if parent_process():
         _log.setLevel(logging.ERROR)  # the parent has given any warning about the model
@@ -95,22 +98,31 @@ def _load(compute: Compute, request: Request) -> Parser:
 def _workers(compute: Compute, task: ParseTask) -> list[Starter]:
     """Who shares the tasks. `task` has the model open on the first device.
 
-    A GPU gets two workers, so that one prepares or writes a batch while the other searches. They are in different
+    A CUDA GPU gets two workers, so that one prepares or writes a batch while the other searches. They are in different
     processes, since a search needs the GIL for every operation that it launches.
     """
     from mxtorch.runtime.devices import choose_device
 
     LIBRARY.load()  # once, and not in every worker
     devices, cores = [choose_device(device) for device in compute.devices], compute.cores or usable_cores()
-    gpus = [device for device in devices if device.type != "cpu"]
-    if len(devices) == 1 and not gpus:
+    if len(devices) == 1 and devices[0].type == "cpu":
         in_threads = cores <= _MAX_THREADS and getattr(task.parser._system, "releases_gil", False)
         return [partial(Thread if in_threads else Process, task)] * cores
+    seats = [*devices, *(device for device in devices if device.type == "cuda")][: max(cores, len(devices))]
+    _share_memory(seats[0], seats.count(seats[0]))
     starters: list[Starter] = [partial(Thread, task)]
-    for device in [*devices, *gpus][1 : max(cores, len(devices))]:
-        load = partial(_load, compute._replace(devices=[str(device)]), task.request)
+    for device in seats[1:]:
+        load = partial(_load, compute._replace(devices=[str(device)]), task.request, seats.count(device))
         starters.append(partial(Process, ParseTask(load, task.request, task.format_name), fresh=True))
     return starters
+
+
+def _share_memory(device: torch.device, workers: int) -> None:
+    """Torch keeps the memory that it has used, so one worker could starve another. Past its share, a batch is split."""
+    import torch
+
+    if device.type == "cuda" and workers > 1:
+        torch.cuda.set_per_process_memory_fraction(_GPU_MEMORY / workers, device.index)
 
 
 @contextmanager

@@ -22,6 +22,8 @@ from mxtorch.pipeline.workers import Thread
 )
 def test_who_shares_the_work(monkeypatch, devices, cores, releases_gil, expected):
     monkeypatch.setattr("mxtorch.runtime.devices.choose_device", torch.device)
+    shares = []
+    monkeypatch.setattr(torch.cuda, "set_per_process_memory_fraction", lambda *given: shares.append(given))
     parser = SimpleNamespace(_system=SimpleNamespace(releases_gil=releases_gil))
     task = SimpleNamespace(parser=parser, request=Request(), format_name="ptb")
 
@@ -31,3 +33,4 @@ def test_who_shares_the_work(monkeypatch, devices, cores, releases_gil, expected
         return "thread" if starter.func is Thread else "fork"
 
     assert list(map(kind, _workers(Compute("english", devices, cores), task))) == expected
+    assert shares == ([(0.45, torch.device(devices[0]).index)] if devices[0] in expected else [])
