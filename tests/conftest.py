@@ -11,7 +11,7 @@ import mxtorch
 from mxtorch.cli.main import main
 from mxtorch.neural import fixed_point
 from mxtorch.parsers.ratnaparkhi.kernels import layout
-from mxtorch.pipeline import kernels
+from mxtorch.runtime import slices
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -29,7 +29,7 @@ def pytest_sessionstart():
     """Compile the kernels before any worker starts, so that it happens once and no test sees the notice."""
     layout.LIBRARY.load()
     fixed_point.LIBRARY.load()
-    kernels.LIBRARY.load()
+    slices.LIBRARY.load()
 
 
 @pytest.fixture(scope="session", autouse=True)

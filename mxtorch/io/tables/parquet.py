@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 import shutil
 import tempfile
+from array import array
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, BinaryIO
 
@@ -111,8 +113,19 @@ def as_table(chunk: Chunk) -> pa.Table:
         cause = f"{chunk.place} {chunk.numbers[0] if chunk.numbers else 1} or after: {name!r} has no one Parquet type"
         with _failing(cause, "make its values alike, or write jsonl"):
             values = [record.get(name) for record in chunk.records]
-            columns[name] = pa.array(values, pa.string() if chunk.header else None)
-    return pa.table(columns)
+            columns[name] = _strings(values) if chunk.header else pa.array(values)
+    return pa.Table.from_arrays(list(columns.values()), list(columns))
+
+
+def _strings(values: list[Any]) -> pa.Array:
+    """`pa.array` would import pandas, if it is installed, which takes 45 MB."""
+    import pyarrow as pa
+
+    if not all(isinstance(value, str) for value in values):
+        return pa.array(values, pa.string())
+    encoded = list(map(str.encode, values))
+    offsets = array("i", accumulate(map(len, encoded), initial=0))
+    return pa.StringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
 
 
 def as_records(chunk: Chunk) -> list[dict[str, Any]]:
@@ -138,7 +151,7 @@ class _Draft:
         import pyarrow as pa
 
         if self._writer:
-            tables = [self._writer.schema.empty_table(), *tables]
+            tables = [pa.Table.from_batches([], self._writer.schema), *tables]
         table = pa.concat_tables(tables, promote_options="permissive")
         if not self._writer:
             self._begin(table.schema, ())
