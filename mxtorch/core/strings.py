@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 
 from mxtorch.core.flat import FlatParses, Integers, offsets_of, ranges
 from mxtorch.errors import MxtorchError
-from mxtorch.runtime.slices import LIBRARY, Slices
+from mxtorch.runtime.slices import LIBRARY, Slices, Trees, write_brackets
 from mxtorch.trees.tree import ROOT, escape
 
 MAX_BYTES = 2**31 - 1
 """Of the strings of one column of a chunk, since Arrow's offsets have 32 bits."""
 
-_SMALL = 1 << 16  # bytes, which NumPy copies: a short run should not wait for a kernel to compile
+# A short run should not wait for the kernels to compile.
+_FEW_BYTES = 1 << 14  # which NumPy copies
+_FEW_WORDS = 100  # whose trees the kernel writes as plain Python
 
 # A word with none of these bytes is written as it is.
 _MAY_NEED_ESCAPE = bytes(code > 127 or escape(chr(code)) != chr(code) for code in range(256))
@@ -58,19 +60,18 @@ class Strings(NamedTuple):
 
     @classmethod
     def concatenate(cls, *parts: Strings) -> Strings:
-        lengths = np.concatenate([np.diff(part.offsets) for part in parts])
-        return cls(np.concatenate([part.data for part in parts]), offsets_of(lengths))
+        offsets = _checked_offsets(np.concatenate([np.diff(part.offsets) for part in parts]))
+        return cls(np.concatenate([part.data for part in parts]), offsets)
 
     def take(self, chosen: Integers) -> Strings:
-        return self.slices(self.offsets[:-1].take(chosen), np.diff(self.offsets).take(chosen))
+        starts = self.offsets.take(chosen)
+        return self.slices(starts, self.offsets[1:].take(chosen) - starts)
 
     def slices(self, starts: Integers, lengths: Integers) -> Strings:
         """A string for each of these ranges of `data`, which must lie within it."""
-        offsets = offsets_of(lengths)
-        if offsets[-1] <= _SMALL:
+        offsets = _checked_offsets(lengths)
+        if offsets[-1] <= _FEW_BYTES:
             return Strings(self.data[ranges(starts, lengths)[1]], offsets)
-        if offsets[-1] > MAX_BYTES:
-            raise MxtorchError("a result of a few rows is over 2 GB; break up the longest, or leave out spans or nbest")
         target, starts = np.empty(offsets[-1], np.uint8), np.ascontiguousarray(starts, np.int64)
         slices = Slices(count=len(starts), source=self.data, starts=starts, offsets=offsets, target=target)
         LIBRARY.call("copy_slices", slices)
@@ -86,6 +87,13 @@ class Strings(NamedTuple):
         return [data[begin:end].decode() for begin, end in bounds]
 
 
+def _checked_offsets(lengths: Integers) -> NDArray[np.int64]:
+    offsets = offsets_of(lengths)
+    if offsets[-1] > MAX_BYTES:
+        raise MxtorchError("a result of a few rows is over 2 GB; break up the longest, or leave out spans or nbest")
+    return offsets
+
+
 def lengths_of(items: Sequence[Sequence[Any]]) -> NDArray[np.int64]:
     return np.fromiter(map(len, items), np.int64, len(items))
 
@@ -93,36 +101,36 @@ def lengths_of(items: Sequence[Sequence[Any]]) -> NDArray[np.int64]:
 def write_trees(parses: FlatParses, words: Strings, first_words: Integers, end: str = "") -> Strings:
     """`str(parse) + end` for each of the `parses`, whose words start at `first_words` [P].
 
-    A tree is a run of pieces, each a word or one of a few strings. The place of every piece follows from counts of the
-    brackets that open and close before it, so one copy of slices writes all the trees.
-
     >>> from mxtorch.core.parse import Analysis
     >>> parses = FlatParses.of([[Analysis(["DT", "NN"], [("NP", 0, 2)], 0.0)]])
     >>> write_trees(parses, Strings.of(["the", "f(x)"]), np.array([0])).data.tobytes()
     b'(TOP (NP (DT the) (NN f-LRB-x-RRB-)))'
     """
     names = [escape(name) for name in parses.symbols]
-    marks = [")", "", end, f"({ROOT}", f"){end}", *(f" ({name}" for name in names), *(f" ({name} " for name in names)]
-    close, nothing, empty_end, root, root_end, first_label = range(6)
+    marks = Strings.of([f"({ROOT}", end, *(f" ({name}" for name in names), *(f" ({name} " for name in names)])
     spellings, spelling_of = _escaped(words)
-    tokens, brackets = np.diff(parses.tag_offsets), np.diff(parses.bracket_offsets)
-
-    # A parse has two pieces of its own, a bracket has two, and a token has three: its tag, its word and a parenthesis.
-    bounds = 2 * np.arange(len(tokens) + 1) + 2 * parses.bracket_offsets + 3 * parses.tag_offsets
-    shift, total = np.repeat(parses.tag_offsets[:-1], brackets), len(parses.tags)
-    starts = parses.starts + shift
-    closed = np.bincount(parses.ends + shift, minlength=total + 1)[:total].cumsum()  # before each token
-    before = np.repeat(2 * np.arange(len(tokens)) + 1, tokens) + 3 * np.arange(total) + closed  # all but the openings
-    leaves = before + np.bincount(starts, minlength=total).cumsum()
-
-    pieces = np.full(bounds[-1], close)
-    pieces[bounds[:-1]] = np.where(tokens > 0, root, nothing)
-    pieces[before[starts] + np.arange(len(starts))] = parses.labels + first_label
-    pieces[leaves] = parses.tags + (first_label + len(names))
-    pieces[leaves + 1] = spelling_of[ranges(first_words, tokens)[1]] + len(marks)
-    pieces[bounds[1:] - 1] = np.where(tokens > 0, root_end, empty_end)
-    written = Strings.concatenate(Strings.of(marks), spellings).take(pieces)
-    return Strings(written.data, written.offsets[bounds])
+    source, pieces = Strings.concatenate(marks, spellings)
+    spelt = offsets_of(np.diff(spellings.offsets).take(spelling_of))
+    room = _checked_offsets(spelt[first_words + np.diff(parses.tag_offsets)] - spelt[first_words])[-1]
+    room += (np.diff(marks.offsets).max() + 1) * (len(parses.tags) + len(parses.labels) + 2 * len(first_words))
+    fields = ("tag_offsets", "tags", "bracket_offsets", "labels", "starts", "ends")
+    trees = Trees(
+        parses=len(first_words),
+        symbols=len(names),
+        **{name: np.ascontiguousarray(getattr(parses, name), np.int64) for name in fields},
+        first_words=np.ascontiguousarray(first_words, np.int64),
+        words=spelling_of + (len(marks.offsets) - 1),
+        source=source,
+        pieces=pieces,
+        stack=np.empty(np.diff(parses.bracket_offsets).max(initial=0), np.int64),
+        offsets=np.zeros(len(first_words) + 1, np.int64),
+        target=np.empty(room, np.uint8),
+    )
+    if len(parses.tags) <= _FEW_WORDS:
+        write_brackets(trees)
+    else:
+        LIBRARY.call("write_brackets", trees)
+    return Strings(trees.target[: trees.offsets[-1]], _checked_offsets(np.diff(trees.offsets)))
 
 
 def _escaped(words: Strings) -> tuple[Strings, Integers]:
@@ -131,7 +139,7 @@ def _escaped(words: Strings) -> tuple[Strings, Integers]:
     doubtful = lengths == 0
     places = np.flatnonzero(np.frombuffer(data.translate(_MAY_NEED_ESCAPE), bool))
     doubtful[np.searchsorted(words.offsets, places, "right") - 1] = True
-    chosen, numbers = np.flatnonzero(doubtful), np.arange(len(lengths))
+    chosen, numbers = np.flatnonzero(doubtful), np.arange(len(lengths), dtype=np.int64)
     bounds = zip(words.offsets[chosen].tolist(), words.offsets[chosen + 1].tolist(), strict=True)
     distinct: dict[bytes, int] = {}
     numbers[chosen] = [distinct.setdefault(data[start:end], len(lengths) + len(distinct)) for start, end in bounds]

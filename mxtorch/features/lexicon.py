@@ -11,7 +11,7 @@ import struct
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import accumulate, chain, count, islice, pairwise, repeat
+from itertools import accumulate, chain, count, islice, repeat
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -29,7 +29,7 @@ Sentences = Sequence[Sequence[str]]
 Integers = NDArray[np.int32]
 
 _MAX_REMEMBERED = 1 << 16  # tokens, at about 300 bytes each
-_LOWER, _QUOTE = 1, 2  # the marks of a word that has a small letter, and of a straight double quote
+_LOWER, _QUOTE, _RESPELT = 1, 2, 4  # marks: a word has a small letter, is a straight quote, or is not as it was typed
 
 
 class LexiconSettings(Section, frozen=True):
@@ -167,7 +167,10 @@ class _Memory:
                 self.words, self.fields, self.allowed, self.marks = (_grown(each, 2 * size) for each in tables)
             fields, allowed = lexicon.describe(words)
             self.words[before:size], self.fields[before:size], self.allowed[before:size] = words, fields.T, allowed
-            self.marks[before:size] = [_QUOTE if word == '"' else _LOWER * (not f"{word}A".isupper()) for word in words]
+            self.marks[before:size] = [
+                _LOWER * (not f"{word}A".isupper()) | _QUOTE * (word == '"') | _RESPELT * (word != key)
+                for key, word in zip(new, words, strict=True)
+            ]
         return rows
 
 
@@ -306,15 +309,15 @@ class Lexicon:
     def _remember(self, given: Sentences, memory: _Memory) -> tuple[Sentences, NDArray[np.intp]]:
         """The normalised sentences, and the row of `memory` for each of their words."""
         rows = memory.rows_of(chain.from_iterable(given), self)
-        plain, bounds = memory.words.take(rows).tolist(), list(accumulate(map(len, given), initial=0))
-        sentences = [plain[start:end] for start, end in pairwise(bounds)]
+        sentences, bounds = list(given), list(accumulate(map(len, given), initial=0))
+        marks = np.bitwise_or.reduceat(np.append(memory.marks.take(rows), np.uint8(0)), bounds)[:-1]
         changed: dict[int, tuple[str]] = {}
-        # A word's spelling depends on the others only in a sentence with a straight quote or with no small letter.
-        marks = np.bitwise_or.reduceat(np.append(memory.marks.take(rows), np.uint8(0)), bounds)
-        for number in np.flatnonzero(marks[:-1] != _LOWER).tolist():
-            sentences[number] = self.normalise(given[number])
-            places = enumerate(sentences[number], bounds[number])
-            changed |= {place: (word,) for place, word in places if word != plain[place]}
+        for number in np.flatnonzero(marks != _LOWER).tolist():
+            plain = sentences[number] = memory.words.take(rows[bounds[number] : bounds[number + 1]]).tolist()
+            if marks[number] != _LOWER | _RESPELT:  # only a quote, or capitals throughout, depend on the other words
+                sentences[number] = self.normalise(given[number])
+                pairs = enumerate(zip(sentences[number], plain, strict=True), bounds[number])
+                changed |= {place: (word,) for place, (word, alone) in pairs if word != alone}
         if changed:
             rows[list(changed)] = memory.rows_of(changed.values(), self)
         return sentences, rows

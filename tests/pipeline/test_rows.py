@@ -1,6 +1,7 @@
 """Columns, which are built from arrays, say what each row's `Parse` says."""
 
 import json
+from unittest.mock import patch
 
 import msgspec
 import pytest
@@ -65,4 +66,5 @@ def test_columns_are_those_of_each_parse(request_, cells, start):
     table.validate(full=True)
     chosen = [{name: row.get(name) for name in names} for row in expected]
     assert msgspec.to_builtins(list(to_records(rows, request))) == table.to_pylist() == json.loads(json.dumps(chosen))
-    assert rows.trees("\n").data.tobytes().decode() == "".join(row.get("tree", "") + "\n" for row in expected)
+    with patch("mxtorch.core.strings._FEW_WORDS", 0):  # compiled, where the rest ran as Python
+        assert rows.trees("\n").data.tobytes().decode() == "".join(row.get("tree", "") + "\n" for row in expected)
