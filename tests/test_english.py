@@ -21,7 +21,7 @@ MODELS = {name: folder for name, folder in bundled_models().items() if name not 
 MEGABYTES = {"english": 25, "english-large": 15, "english-sparse": 25}
 LEAST_F1 = {
     "english": {"masc": 85.1, "gum": 82.5},
-    "english-large": {"gum": 82.5},  # MASC would take it a minute
+    "english-large": {"gum": 87.0},  # MASC would take it a minute
     "english-sparse": {"masc": 82.2, "gum": 79.5},
 }
 
