@@ -24,6 +24,10 @@ os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["HF_DATASETS_OFFLINE"] = "1"
 os.environ["HF_UPDATE_DOWNLOAD_COUNTS"] = "0"
 
+# Read when Triton is imported. With no GPU, its interpreter runs the GPU's kernels.
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"
+
 
 def pytest_sessionstart():
     """Compile the kernels before any worker starts, so that it happens once and no test sees the notice."""

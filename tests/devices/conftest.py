@@ -1,6 +1,5 @@
 """Two stand-ins for a GPU, which catch on the CPU what would fail on one."""
 
-import os
 import weakref
 
 import pytest
@@ -11,11 +10,6 @@ import mxtorch.api
 from benchmarks.counting import Operations, tensors
 
 PRETEND = torch.device("cpu", 7)
-
-
-# Triton reads this when it is imported, which is after all test files have been collected.
-if not torch.cuda.is_available():
-    os.environ["TRITON_INTERPRET"] = "1"
 
 
 class Census(Operations):
