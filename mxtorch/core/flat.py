@@ -78,7 +78,8 @@ class FlatParses(NamedTuple):
             is_offsets = field.endswith("_offsets")
             return offsets_of(np.concatenate(list(map(np.diff, arrays)))) if is_offsets else np.concatenate(arrays)
 
-        whole = cls(parts[0].symbols, *map(joined, cls._fields[1:-2]))
+        arrays: list[Any] = list(map(joined, cls._fields[1:-2]))
+        whole = cls(parts[0].symbols, *arrays)
         if any(part.fallbacks is not None for part in parts):
             whole = whole._replace(fallbacks=np.concatenate([part.is_fallback() for part in parts]))
         if any(part.confidences for part in parts):
