@@ -26,12 +26,19 @@ from mxtorch.trees.tree import Tree
 
 CORPORA = ("masc", "craft", "gum")
 
+SETTINGS = {
+    "heads": "english",
+    "features": {"cutoff": 4, "prune": 0.15, "combinations": 30, "share": 0.02},
+    "training": {"iterations": 2, "lr": 0.2},
+}
+"""Over the defaults, these keep the tagger under 3 MB."""
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     args = _argument_parser().parse_args(arguments)
     try:
         use_threads(args)
-        table = {"heads": "english", "credits": read_config("english")["credits"]}
+        table = SETTINGS | {"credits": read_config("english")["credits"]}
         settings = function_settings(read_config(table, dict(map(parse_override, args.set))))
         folders = locate(args.treebanks)
         with paused_collector():

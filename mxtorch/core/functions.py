@@ -19,7 +19,7 @@ class Tagger(Protocol):
         """New `symbols` and `labels` for the parses, with function tags. The old symbols keep their numbers."""
 
     def tag_trees(self, trees: Sequence[Tree]) -> list[Tree]:
-        """Trees that have words, the root TOP and bare labels, with function tags."""
+        """Trees that have words and bare labels, with function tags and under the root TOP."""
 
     def added_to(self, stored: ModelState) -> ModelState:
         """A stored model, with this tagger as a part of it."""

@@ -159,3 +159,8 @@ def test_the_bundled_models_share_one_small_tagger(tmp_path):
     mxtorch.load("english", device="cpu").save(tmp_path)
     lines = [sentence("Dogs", "slept", "TMP", "January"), sentence("They", "slept", "LOC", "London")]
     assert retagged(tagger_of(mxtorch.load(tmp_path, device="cpu")), lines) == lines
+
+
+def test_tags_too_rare_to_learn_give_a_tagger_that_adds_none():
+    lines = [LINES[0], *[str(without_functions(read(LINES[:1])[0]))] * 200]
+    assert retagged(train_tagger(function_settings({}), read(lines), CPU), lines[:1]) == lines[1:2]

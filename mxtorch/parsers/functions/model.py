@@ -91,9 +91,9 @@ class FunctionTagger:
         return [*parses.symbols, *self._labels], np.concatenate(found)
 
     def tag_trees(self, trees: Sequence[Tree]) -> list[Tree]:
-        """Trees that have words, the root TOP and bare labels, with function tags."""
+        """Trees that have words and bare labels, with function tags and under the root TOP."""
         sentences = [tree.tokens for tree in trees]
-        parses = FlatParses.of([Analysis(tree.tags, tree.brackets()[1:], None)] for tree in trees)
+        parses = FlatParses.of([Analysis(tree.tags, tree.brackets()[tree.label == ROOT :], None)] for tree in trees)
         symbols, labels = self.tag(sentences, parses)
         found = parses._replace(symbols=symbols, labels=labels).analyses()
         return [
