@@ -71,8 +71,8 @@ class Optimizers:
 
     def install(self, parser: RatnaparkhiParser, weights: Tensors) -> None:
         """Give `parser` these weights and the other ranks', as they will be stored."""
-        how = parser.settings.features
-        own = {name: _as_stored(name, layer, weights[name], how) for name, layer in self._layers.items()}
+        features = parser.settings.features
+        own = {name: _as_stored(name, layer, weights[name], features) for name, layer in self._layers.items()}
         packed = self._of_all({name: _on_host(layer.pack()) for name, layer in own.items()})
         for name in PROCEDURES:
             layer = own[name] if name in own else MaxentLayer.unpack(packed[name], len(parser.grammar.actions[name]))
@@ -83,11 +83,17 @@ class Optimizers:
 
 
 def _optimizer(settings: RatnaparkhiSettings, index: PredicateIndex, sample: Sample) -> GIS | AdaGrad:
-    layer, how = new_layer(index, sample, settings.features.cutoff, settings.features.counted), settings.training
-    if how.optimizer == "gis":
-        return GIS(layer, sample, correction=how.correction, variance=how.variance)
+    layer, config = new_layer(index, sample, settings.features.cutoff, settings.features.counted), settings.training
+    if config.optimizer == "gis":
+        return GIS(layer, sample, correction=config.correction, variance=config.variance)
     return AdaGrad(
-        layer, sample, lr=how.lr, batch_size=how.batch_size, variance=how.variance, average=how.average, seed=how.seed
+        layer,
+        sample,
+        lr=config.lr,
+        batch_size=config.batch_size,
+        variance=config.variance,
+        average=config.average,
+        seed=config.seed,
     )
 
 
@@ -108,11 +114,11 @@ def _deal(settings: RatnaparkhiSettings, samples: Samples, events: Mapping[str, 
     return own
 
 
-def _as_stored(name: str, layer: MaxentLayer, weights: Tensor, how: FeatureSettings) -> MaxentLayer:
+def _as_stored(name: str, layer: MaxentLayer, weights: Tensor, features: FeatureSettings) -> MaxentLayer:
     """`layer` with these weights, tempered, rounded and pruned."""
-    temperature = dict[str, float](how.temperature.items()).get(name, 1)
+    temperature = dict[str, float](features.temperature.items()).get(name, 1)
     tempered = weights / temperature
-    return layer.pruned(tempered.half() if how.half else tempered, how.prune / temperature)
+    return layer.pruned(tempered.half() if features.half else tempered, features.prune / temperature)
 
 
 def _on_host(tensors: Tensors) -> Tensors:
