@@ -94,7 +94,7 @@ def retyped(tree: Tree, random: Random) -> Tree:
         (1, lambda: _cased(tree, str.upper)),
         (1, lambda: _cased(_ending(tree, None), str.upper)),
         (2, lambda: _cased(_ending(tree, None), _headline_case) if is_clause else tree),
-        (2, lambda: _ending(tree, Tree("NFP", word=random.choice(_EMOJI)))),
+        (2, lambda: _ending(tree, Tree("SYM", word=random.choice(_EMOJI)))),
     ]
     return random.choices(changes, [weight for weight, _ in changes])[0][1]()
 
