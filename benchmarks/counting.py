@@ -95,9 +95,9 @@ def counted_steps(counts: Operations) -> Iterator[list[tuple[int, int]]]:
 def interpreted(counts: Operations | None = None) -> Iterator[fused.Guard]:
     """The torch engine takes the kernels that it would on a GPU. TRITON_INTERPRET must be 1 when Triton is imported.
 
-    A read or a write outside a kernel's arguments is an error. With `counts`, kernels are counted, and not checked
-    against torch. Their bytes are those read, and twice those written; tables of templates, which every program reads
-    whole and without a mask, are taken to stay in the cache.
+    A read or a write outside a kernel's arguments is an error. With `counts`, kernels are counted and not checked.
+    Their bytes are those read, and twice those written. The tables of templates, which every program reads whole and
+    without a mask, are taken to stay in the cache.
     """
     from triton.runtime import interpreter
 
@@ -108,11 +108,13 @@ def interpreted(counts: Operations | None = None) -> Iterator[fused.Guard]:
     starts = ends = np.zeros(0, np.uint64)  # of the arguments, each ascending
 
     def touch(pointers: Any, mask: Any, times: int) -> None:
-        addresses = pointers.data[np.broadcast_to(mask.data, pointers.data.shape)]
+        touched = np.broadcast_to(mask.data, pointers.data.shape)
+        if counts:
+            counts.bytes += times * np.count_nonzero(touched) * pointers.get_element_ty().primitive_bitwidth // 8
+            return
+        addresses = pointers.data[touched]
         if not (starts.searchsorted(addresses, "right") > ends.searchsorted(addresses, "right")).all():
             raise IndexError("a kernel reaches outside its arguments")
-        if counts:
-            counts.bytes += times * len(addresses) * pointers.get_element_ty().primitive_bitwidth // 8
 
     def masked_load(pointers: Any, mask: Any, other: Any, *rest: Any) -> Any:
         touch(pointers, mask, times=other is not None)

@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from itertools import product
 from statistics import fmean
 from typing import Any
 from unittest.mock import patch
@@ -78,12 +79,9 @@ def main() -> None:
     sentences = sorted((tree.tokens for tree in mxtorch.read_trees(*args.treebank)), key=len)
     size, length = min(max(args.sentences, 1), len(sentences)), fmean(map(len, sentences))
     sample = [sentences[(2 * place + 1) * len(sentences) // (2 * size)] for place in range(size)]  # of all lengths
-    rows = [
-        row(name, search, sample, length, args.host, not args.no_triton)
-        for name in args.models
-        for search in args.searches
-    ]
-    print(f"An estimate, from counts on {len(sample)} sentences. No GPU was measured.\n\n{markdown(HEADER, rows)}")
+    print(f"An estimate, from counts on {len(sample)} sentences. No GPU was measured.\n\n{markdown(HEADER, [])}")
+    for name, search in product(args.models, args.searches):
+        print(f"| {' | '.join(row(name, search, sample, length, args.host, not args.no_triton))} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,12 @@
 from functools import cache
 from pathlib import Path
 
+import torch
 import torchgen
 import yaml
 
 ANYWHERE = {"CompositeExplicitAutograd", "CompositeExplicitAutogradNonFunctional", "CompositeImplicitAutograd"}
+HAS_MPS_BAGS = torch.__version__ >= (2, 10)  # before that, little of mxtorch can run on MPS
 
 
 @cache

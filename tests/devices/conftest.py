@@ -8,12 +8,27 @@ from torch.overrides import TorchFunctionMode
 
 import mxtorch.api
 from benchmarks.counting import Operations, tensors
+from tests.devices.backends import operations_of
 
 PRETEND = torch.device("cpu", 7)
 
 
 class Census(Operations):
     """Counts operations, and fails on one that touches the default device, `meta`: its tensor named no device."""
+
+    def __init__(self):
+        super().__init__()
+        self.not_on_mps = set()  # what Apple's GPU would refuse, at least in some releases of macOS
+
+    def record(self, operation, args, kwargs, result):
+        super().record(operation, args, kwargs, result)
+        name = operation.name()
+        if name not in operations_of("MPS"):
+            self.not_on_mps.add(name)
+        if any(each.dtype == torch.float64 and each.dim() for each in tensors(result)):
+            self.not_on_mps.add(f"{name} in float64")
+        if name.startswith("aten::scatter_reduce") and not args[0].is_floating_point():
+            self.not_on_mps.add(f"{name} of integers")
 
     def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
         assert not any(each.is_meta for each in tensors(args, kwargs)), f"{operation} mixes devices"
