@@ -36,7 +36,7 @@ CONFIGS = {"paper": {}, "rich": {}, "context": {"context.training.epochs": 1}}
 MIN_AGREEMENT = 0.9  # 16-bit encoders round in different ways, which turns a near-tie now and then
 
 
-def timed(device: torch.device, job: Callable[..., T], *arguments: Any, **options: Any) -> tuple[T, float]:
+def timed(device: torch.device, job: Callable[..., T], /, *arguments: Any, **options: Any) -> tuple[T, float]:
     """By the clock, until the device has finished."""
     started = time.perf_counter()
     result = job(*arguments, **options)
