@@ -1,6 +1,6 @@
 """Speed and agreement of pattern search: mxtorch, NLTK's tgrep and, if it is installed, pytregex.
 
-    pip install nltk pytregex
+    pip install nltk pyparsing pytregex
     python benchmarks/patterns.py TREEBANK
 
 Searches are timed on trees that are already in memory in each tool's own form, in CPU time, as the best of a few

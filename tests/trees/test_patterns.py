@@ -150,6 +150,7 @@ def test_relations_follow_their_definitions(tree):
 @pytest.mark.parametrize("symbol", ["<", ">", "<<", ">>", "<,", "<-", "<:", "$", "$.", "$..", ".", "..", ",", ",,"])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:.*deprecated")
 def test_nltk_finds_the_same_nodes(dev_trees, symbol):
+    pytest.importorskip("pyparsing")  # which tgrep needs, and NLTK does not install
     nltk, tgrep = pytest.importorskip("nltk"), pytest.importorskip("nltk.tgrep")
     pattern = f"/^[NV]P$/ {symbol} NP|PP|VP|PRP !< DT"
     theirs = tgrep.tgrep_nodes(pattern, [nltk.ParentedTree.fromstring(str(tree)) for tree in dev_trees])
