@@ -1,6 +1,6 @@
 """What kinds of bracket a parser gets wrong, and how each treebank brackets the same few constructions.
 
-    python benchmarks/errors.py GOLD PARSES [GOLD PARSES ...]
+python benchmarks/errors.py GOLD PARSES [GOLD PARSES ...]
 """
 
 import argparse

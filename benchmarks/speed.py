@@ -12,6 +12,7 @@ import argparse
 import json
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -19,7 +20,6 @@ from typing import NamedTuple
 import contenders
 from contenders import Contender, spell
 from measuring import Cost, markdown, measure
-from plots import plot_frontier
 
 from mxtorch import Tree, evaluate, read_trees
 
@@ -53,7 +53,10 @@ def main() -> None:
         if f1 is not None
     ]
     (cache / "points.json").write_text(json.dumps(points), encoding="utf-8")
-    plot_frontier(points, args.plot or cache / "speed.svg")
+    if args.plot or find_spec("matplotlib"):
+        from plots import plot_frontier
+
+        plot_frontier(points, args.plot or cache / "speed.svg")
 
 
 def _arguments() -> argparse.Namespace:
@@ -65,7 +68,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--device", default="cpu", help="off the CPU, mxtorch is timed by the clock")
     parser.add_argument("--repeats", type=int, default=3, help="0 only trains")
     parser.add_argument("--cache", type=Path, default=Path("runs/benchmark"), metavar="DIR")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="default: speed.svg in the cache")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="default: speed.svg in the cache, if matplotlib is installed"
+    )
     return parser.parse_args()
 
 
