@@ -7,6 +7,8 @@
 `native.py` builds on `compilable` for the kernels whose start-up time matters.
 """
 
+# mypy: allow-subclassing-any
+
 import hashlib
 import os
 import re

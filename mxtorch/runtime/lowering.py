@@ -5,6 +5,8 @@ is the pointer to element i. Every integer is read as 64 bits and is cut to size
 hashes wraps just as it does in a tensor.
 """
 
+# mypy: allow-subclassing-any, allow-untyped-decorators
+
 import importlib
 import operator
 from collections.abc import Callable

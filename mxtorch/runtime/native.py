@@ -18,7 +18,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, dataclass_transform, get_type_hints
+from typing import Annotated, Any, ClassVar, get_type_hints
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -43,7 +43,6 @@ _log = logging.getLogger("mxtorch")
 _lock = threading.Lock()
 
 
-@dataclass_transform(kw_only_default=True)
 class Struct:
     """Named fields in C's layout: `int` (64 bits), `float` (32 bits), arrays, and other structs, held by pointer.
 

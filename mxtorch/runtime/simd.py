@@ -3,6 +3,8 @@
 They are LLVM's own vectors, so the same kernel uses AVX2, AVX-512 or NEON, in as many registers as it takes.
 """
 
+# mypy: allow-subclassing-any
+
 import math
 import operator
 from typing import Any

@@ -10,6 +10,7 @@ from itertools import takewhile
 from typing import TypeVar
 
 from mxtorch.features.lexicon import SPELLING_FIELDS, Lexicon, spelling
+from mxtorch.features.lexicon import Token as TokenRecord
 from mxtorch.parsers.ratnaparkhi import state as records
 from mxtorch.parsers.reference.values import Kind, Shape, Tag, Value
 
@@ -129,7 +130,7 @@ def read_tokens(
     tokens: list[Token] = []
     for position, word in enumerate(words):
         facts: dict[str, Value] = dict(zip(SPELLING_FIELDS, spelling(word), strict=True))
-        numbers = dict(zip(records.Token._fields, table[:, position].tolist(), strict=True))
+        numbers = dict(zip(TokenRecord._fields, table[:, position].tolist(), strict=True))
         seen = _tag_counts(tags, lexicon.counts[lexicon.word_rows.get(word, 0)].tolist())
         seen_lower = _tag_counts(tags, lexicon.form_counts[lexicon.form_rows.get(word.lower(), 0)].tolist())
         facts |= {

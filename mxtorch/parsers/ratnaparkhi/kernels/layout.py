@@ -134,7 +134,7 @@ def _shared_sums(templates: list[list[int]], atoms: int, addends: list[tuple[int
     """
     uses = Counter(atom for template in templates for atom in template)
     ordered = [tuple(sorted(template, key=lambda atom: (-uses[atom], atom))) for template in templates]
-    terms = {(): atoms} | {(atom,): atom for atom in uses}
+    terms: dict[tuple[int, ...], int] = {(): atoms, **{(atom,): atom for atom in uses}}
     for length in range(2, max(map(len, ordered)) + 1):
         for start in dict.fromkeys(template[:length] for template in ordered if len(template) >= length):
             terms[start] = atoms + len(addends)

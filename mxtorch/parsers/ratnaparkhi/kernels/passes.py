@@ -3,6 +3,9 @@
 A derivation is a chain of steps from its last action to its first, so leaves and forests are made from right to left.
 """
 
+# The rules and records are annotated with tensors, and here they are given integers and structs.
+# mypy: disable-error-code="arg-type, assignment"
+
 from mxtorch.features.lexicon import Token
 from mxtorch.parsers.ratnaparkhi import transitions
 from mxtorch.parsers.ratnaparkhi.kernels.records import write

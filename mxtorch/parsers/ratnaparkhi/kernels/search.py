@@ -1,5 +1,8 @@
 """Table 4 for one sentence: `ratnaparkhi/search.py`, with loops in place of tensors."""
 
+# The rules and records are annotated with tensors, and here they are given integers and structs.
+# mypy: disable-error-code="arg-type, assignment, return-value"
+
 import math
 from typing import NamedTuple
 
