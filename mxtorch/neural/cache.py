@@ -18,7 +18,7 @@ Row = Sequence[int]
 
 
 def key_of(row: Row) -> int:
-    return int.from_bytes(hashlib.blake2b(np.array(row, "<i4"), digest_size=8).digest(), "little", signed=True)
+    return int.from_bytes(hashlib.blake2b(np.array(row, "<i4").data, digest_size=8).digest(), "little", signed=True)
 
 
 class VectorCache:
@@ -56,7 +56,7 @@ class VectorCache:
         """Write one shard."""
         keys, lengths = np.array(list(map(key_of, rows)), np.int64), np.array(list(map(len, rows)), np.int64)
         tensors = {"keys": torch.from_numpy(keys), "lengths": torch.from_numpy(lengths)}
-        path = self.folder / f"{hashlib.sha256(keys).hexdigest()[:16]}.safetensors"
+        path = self.folder / f"{hashlib.sha256(keys.data).hexdigest()[:16]}.safetensors"
         with replacing(path) as file:
             file.write(safetensors.torch.save(tensors | {"states": torch.cat(list(states)).half().cpu()}))
         self._open(path)

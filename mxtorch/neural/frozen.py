@@ -118,7 +118,7 @@ class FrozenEncoder(nn.Module):
         """[V, W], from the cache where it has them."""
         layouts, device = list(map(self.transformer.pieces.lay_out, sentences)), self.mean.device
         rows = [row for layout in layouts for row in layout.numbers()]
-        cached = [self._cache and self._cache.get(row) for row in rows]
+        cached = [self._cache.get(row) if self._cache else None for row in rows]
         fresh = iter(self._read([row for row, states in zip(rows, cached, strict=True) if states is None]))
         return word_vectors(layouts, [next(fresh) if each is None else each.to(device) for each in cached])
 

@@ -71,7 +71,8 @@ class Int8Linear(nn.Module):
         compiled(_quantise_rows)(
             rows, self.smoothing, smoothed, smoothed.view(np.int32), levels, ranges, ranges.view(np.int32)
         )
-        weights, as_floats = (self.packed, self.scales, self.zero_points, None), (1.0, 0, torch.float32, "none", [], "")
+        weights = (self.packed, self.scales, self.zero_points, None)
+        as_floats: tuple[object, ...] = (1.0, 0, torch.float32, "none", [], "")
         outputs = torch.ops.onednn.qlinear_pointwise(torch.from_numpy(levels), 1.0, 0, *weights, *as_floats)
         compiled(_restore_rows)(outputs.numpy(), ranges, self.row_sums, self.bias)
         return outputs.unflatten(0, inputs.shape[:-1])

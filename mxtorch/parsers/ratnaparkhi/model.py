@@ -227,7 +227,7 @@ class RatnaparkhiParser(nn.Module):
         if settings.predicates or not self.context:  # in training the predicates are scored before there is a network
             sources.append({name: SparseLayer(self.predicates[name], self.layers[name]) for name in PROCEDURES})
         if self.context:
-            sources.append(self.context.evidence(words))
+            sources.append(self.context.logits_fns(words))
         scorer = Scorer({name: [source[name] for source in sources] for name in PROCEDURES})
         run = fused_search if self.compiled and has_kernels(self.device) else search
 

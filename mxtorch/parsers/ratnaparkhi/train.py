@@ -25,6 +25,7 @@ from mxtorch.parsers.ratnaparkhi.oracle import Derivation, derive
 from mxtorch.parsers.ratnaparkhi.sample import NO_SILVER, DerivedSentence, Silver, collect_events, tag_numbers
 from mxtorch.runtime.collector import paused_collector
 from mxtorch.runtime.config import validate
+from mxtorch.runtime.devices import require_float64
 from mxtorch.runtime.distributed import ALONE, ProcessGroup
 from mxtorch.runtime.progress import progress
 from mxtorch.runtime.storage import ModelState
@@ -43,6 +44,8 @@ def check_config(config: Mapping[str, object], source: str) -> RatnaparkhiSettin
 
 def train(job: TrainJob) -> RatnaparkhiParser:
     settings = check_config(job.config, "config")
+    if settings.training.optimizer == "gis":
+        require_float64(job.device, "training by GIS")
     pretrained = fetch_pretrained(settings.context) if settings.context else None  # first, since it may be refused
     silver = derive_silver(settings, job)
     parser, sentences = prepare(settings, job.trees, job.device, job.group, silver)

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import dropout, embedding, embedding_bag
+from torch.overrides import TorchFunctionMode
 
 from mxtorch.features.lexicon import Token, Words
 from mxtorch.maxent.index import PredicateIndex
@@ -165,7 +166,7 @@ class Context(nn.Module):
                 return projected
         return self(text)
 
-    def evidence(self, words: Words) -> Mapping[str, LogitsFn]:
+    def logits_fns(self, words: Words) -> Mapping[str, LogitsFn]:
         """Read a batch, and give what adds each procedure's logits during its search."""
         projected = self.infer(words)
         return {name: DenseLayer(self.head(name), projected, self.settings.weight) for name in PROCEDURES}
@@ -185,7 +186,8 @@ class Context(nn.Module):
                 pretrained = FrozenEncoder.open(settings.encoder, settings.frozen, settings.width, stored)
             elif settings.encoder != SMALL:
                 pretrained = PretrainedEncoder.open(stored)
-            context = cls(settings, grammar, Encoder(settings, tensors["keys"], pretrained))
+            with _Uninitialised():
+                context = cls(settings, grammar, Encoder(settings, tensors["keys"], pretrained))
         load_weights(context, context.state_dict() | {name: tensors[name] for name in context._own_parameters()})
         return context.eval()
 
@@ -197,6 +199,15 @@ class Context(nn.Module):
     def _own_parameters(self) -> dict[str, nn.Parameter]:
         """All but those of a pretrained encoder, which stores itself."""
         return {name: each for name, each in self.named_parameters() if not name.startswith("encoder.pretrained.")}
+
+
+class _Uninitialised(TorchFunctionMode):
+    """Draws no random weights, which take a tenth of a second and would only be overwritten."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func in (nn.init.uniform_, nn.init.kaiming_uniform_):
+            return kwargs["tensor"]
+        return (torch.zeros if func is torch.randn else func)(*args, **kwargs or {})
 
 
 def with_present_names(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:

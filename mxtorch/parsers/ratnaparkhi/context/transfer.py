@@ -100,7 +100,7 @@ def _extended_lexicon(
     rows = {word: row for row, word in enumerate(words, 1)}
     counts = np.zeros((1 + len(words), len(grammar.tags)), np.int32)
     counts[: len(old.counts), : old.counts.shape[1]] = old.counts
-    np.add.at(counts, ([rows[word] for word in text], tag_numbers(grammar, sentences)), 1)
+    np.add.at(counts, (np.array([rows[word] for word in text]), tag_numbers(grammar, sentences)), 1)
     classes = np.zeros((1 + len({word.lower() for word in words}), old.classes.shape[1]), np.int32)
     classes[: len(old.classes)] = old.classes
     return Lexicon(settings.lexicon, words, counts, classes)
