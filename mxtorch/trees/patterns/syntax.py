@@ -123,7 +123,7 @@ class _PatternParser:
 
     def alternatives(self, rule: Callable[[], Condition], separator: str) -> Condition:
         """Each may use a name that another does, since only one of them binds it."""
-        before, parts = self.declared, []
+        before, parts = self.declared, list[Condition]()
         after = set(before)
         while not parts or self.take(separator):
             self.declared = set(before)
