@@ -8,7 +8,6 @@ Scorer        logits and the mask of legal actions -> log-probabilities
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -133,7 +132,8 @@ class SparseLayer:
         return logits.add_(self.layer(self.layer.index(keys).T).index_select(0, context))
 
 
-class Scorer(NamedTuple):
+@dataclass(frozen=True)
+class Scorer:
     """Gives the log-probabilities [H, A] of a procedure's actions in a state; minus infinity for the illegal ones."""
 
     logits: Mapping[str, Sequence[LogitsFn]]  # by procedure
