@@ -22,8 +22,8 @@ def regression(dropout=0.0, settings=None, **arguments):
     def loss(points):
         return (model(torch.stack(points))[:, 0] - torch.stack(points) @ TRUTH).square().sum()
 
-    how = TrainerSettings(**{"epochs": 3, "batch": 8, "rate": 0.2, "decay": 0.0} | (settings or {}))
-    fit(model, POINTS, [1] * len(POINTS), loss, how, ALONE, **arguments)
+    config = TrainerSettings(**{"epochs": 3, "batch_size": 8, "lr": 0.2, "weight_decay": 0.0} | (settings or {}))
+    fit(model, POINTS, [1] * len(POINTS), loss, config, ALONE, **arguments)
     assert not model.training
     return model[1].weight.detach()[0]
 
@@ -53,7 +53,7 @@ def test_the_seed_decides_all_and_the_callers_generator_is_untouched():
 
 @pytest.mark.parametrize("average", [0.0, 0.8])
 def test_resuming_from_any_checkpoint_ends_with_the_same_weights(tmp_path, average):
-    settings = {"checkpoint_every": 4, "average": average}
+    settings = {"checkpoint_every": 4, "ema_decay": average}
     whole = regression(0.3, settings, save=keeper(tmp_path))
     assert sorted(int(path.name) for path in tmp_path.iterdir()) == [4, 5, 8, 10, 12, 15]
     for path in tmp_path.iterdir():
@@ -65,7 +65,7 @@ def test_another_stages_checkpoint_is_no_progress():
 
 
 def test_a_long_average_is_the_mean_over_the_steps(tmp_path):
-    mean = regression(settings={"checkpoint_every": 1, "average": 0.999}, save=keeper(tmp_path))
+    mean = regression(settings={"checkpoint_every": 1, "ema_decay": 0.999}, save=keeper(tmp_path))
     weights = [read_folder(path).tensors["fit"]["weight/1.weight"][0] for path in tmp_path.iterdir()]
     torch.testing.assert_close(mean, torch.stack(weights).mean(0))
 
@@ -78,8 +78,8 @@ def test_rates_rise_then_fall_each_to_its_own_peak():
         seen.append(torch.cat([each.weight.detach()[0] for each in model]))
         return model[0].weight.sum() + model[1].weight.sum()
 
-    how = TrainerSettings(epochs=1, batch_size=1, lr=0.1, warmup=0.2, weight_decay=0.0)
-    fit(model, [None] * 5, [1] * 5, loss, how, ALONE, rates={model[1]: 0.01})
+    config = TrainerSettings(epochs=1, batch_size=1, lr=0.1, warmup=0.2, weight_decay=0.0)
+    fit(model, [None] * 5, [1] * 5, loss, config, ALONE, rates={model[1]: 0.01})
     expected = torch.tensor([0.5, 1, 0.75, 0.5])[:, None] * torch.tensor([0.1, 0.01])
     torch.testing.assert_close(-torch.stack(seen).diff(dim=0), expected)
 

@@ -1,4 +1,4 @@
-"""The keys of a config for the reranker. docs/baselines.md explains each."""
+"""The keys of a config for the reranker. docs/baselines.md describes the reranker."""
 
 from typing import Annotated, Any, Literal
 
