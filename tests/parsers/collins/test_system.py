@@ -64,8 +64,8 @@ def test_it_generalises(train_trees, dev_trees):
 def test_given_tags_are_kept(collins):
     given, free = collins.parse_many([["Go", "home"]] * 2, tags=[["NN", ","], None])
     assert (given.tree.tags, free.tree.tags) == (["NN", ","], ["VB", "RB"])
-    with pytest.raises(MxtorchError, match="no tag 'NP'"):
-        collins.parse(["Go"], tags=["NP"])
+    with pytest.raises(MxtorchError, match="no tag 'VP'"):
+        collins.parse(["Go"], tags=["VP"])
 
 
 def test_any_tokens_get_a_tree(collins):
