@@ -136,6 +136,12 @@ def test_n_best_lists_are_ranked_and_keep_given_tags(english, name):
     assert all(each.tree.tags[:6] == [tag for _, tag in tagged] for each in found)
 
 
+def test_an_encoder_can_take_a_common_noun_for_a_verb(english, name):
+    if name == "english-sparse":
+        pytest.skip("it keeps a common word to the tags that it was seen with")
+    assert english.parse(["Where", "did", "you", "park", "?"]).tags[3].startswith("VB")
+
+
 def test_a_copy_parses_alike(english, dev_trees, tmp_path):
     def results(parser):
         parses = parser.parse_many((tree.tokens for tree in dev_trees), confidence=True)
