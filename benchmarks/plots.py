@@ -1,4 +1,7 @@
-"""The figures of the docs."""
+"""The figures of the docs. As a script, this draws docs/images/speed.svg from the Speed table of docs/benchmarks.md.
+
+python benchmarks/plots.py
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,6 +11,11 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+Point = tuple[str, str, float, float]
+"""A model, a search, sentences a second and F1."""
 
 
 @contextmanager
@@ -23,8 +31,8 @@ def figure(path: Path, x: str, y: str) -> Iterator[Any]:
         plt.close(whole)
 
 
-def plot_frontier(points: Sequence[tuple[str, str, float, float]], path: Path) -> None:
-    """F1 against speed. A point is a model, a search, sentences a second and F1."""
+def plot_frontier(points: Sequence[Point], path: Path, untimed: Sequence[tuple[str, float]] = ()) -> None:
+    """F1 against speed. A model that has an F1 but was not timed with the others is a level line."""
     with figure(path, "sentences a second on one core", "F1 on CRAFT dev") as axes:
         for model, group in groupby(points, lambda point: point[0]):
             _, searches, speeds, scores = zip(*group, strict=True)
@@ -35,11 +43,29 @@ def plot_frontier(points: Sequence[tuple[str, str, float, float]], path: Path) -
                 style = {"textcoords": "offset points", "ha": "center", "color": line.get_color(), "weight": weight}
                 above = weight == "bold" and not _covered(*place, points)
                 axes.annotate(name, place, (0, 7 if above else -14), **style)
+        for model, f1 in untimed:
+            axes.axhline(f1, color="0.4", linestyle="--", linewidth=1)
+            axes.annotate(f"{model} (not timed in this run)", (0.02, f1 + 0.15), xycoords=("axes fraction", "data"))
         _logarithmic(axes, [10, 30, 100, 300, 1000, 3000, 10_000])
-        axes.margins(0.1)
+        axes.margins(0.15, 0.1)
 
 
-def _covered(speed: float, f1: float, points: Sequence[tuple[str, str, float, float]]) -> bool:
+def read_points(page: str) -> tuple[list[Point], list[tuple[str, float]]]:
+    """The timed and the untimed rows with an F1 under "## Speed". A row that names no model has the one above."""
+    table = next(part for part in page.partition("\n## Speed\n\n")[2].split("\n\n") if part.startswith("|"))
+    header, _, *rows = ([cell.strip(" `") for cell in line.split("|")] for line in table.splitlines())
+    points: list[Point] = []
+    untimed, model = [], ""
+    for row in (dict(zip(header, cells, strict=True)) for cells in rows):
+        model = row["Model"] or model
+        if row["F1"] and row["Sentences/s"]:
+            points.append((model, row["Search"], float(row["Sentences/s"].replace(",", "")), float(row["F1"])))
+        elif row["F1"]:
+            untimed.append((model, float(row["F1"])))
+    return points, untimed
+
+
+def _covered(speed: float, f1: float, points: Sequence[Point]) -> bool:
     """Whether another point lies where this one's name would go."""
     return any(0 < score - f1 < 0.7 and 0.7 < other / speed < 1.4 for *_, other, score in points)
 
@@ -61,3 +87,8 @@ def _logarithmic(axes: Any, ticks: Sequence[int]) -> None:
     axes.set_xticks([tick for tick in ticks if low / 1.3 <= tick <= high * 1.3])
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+if __name__ == "__main__":
+    timed, others = read_points((DOCS / "benchmarks.md").read_text(encoding="utf-8"))
+    plot_frontier(timed, DOCS / "images" / "speed.svg", others)
