@@ -127,19 +127,19 @@ def test_a_word_with_hyphens_stays_inside_its_noun_phrase(english):
     assert phrases(parse) == [("S", 0, 8), ("NP", 0, 3), ("VP", 3, 7), ("NP", 4, 7)]
 
 
-def test_n_best_lists_are_ranked_and_keep_given_tags(english, name):
-    tagged = [tuple(each.split("/")) for each in ("We/PRP", "saw/VBD", "her/PRP", "duck/VB", "under/IN", "it/PRP")]
-    search = "default" if name == "english-large" else "paper"  # which keeps only one action of a model that is sure
-    found = english.parse([*tagged, ("with", "IN"), ("a", "DT"), ("friend", "NN")], nbest=5, search=search).nbest
+def test_n_best_lists_are_ranked_and_keep_given_tags(english):
+    words, tags = "We saw a man on a hill with a friend", "PRP VBD DT NN IN DT NN IN DT NN"
+    tagged = list(zip(words.split(), tags.split(), strict=True))
+    found = english.parse(tagged, nbest=5, search="paper").nbest
     assert len({str(each.tree) for each in found}) == len(found) > 1
     assert [each.log_prob for each in found] == sorted((each.log_prob for each in found), reverse=True)
-    assert all(each.tree.tags[:6] == [tag for _, tag in tagged] for each in found)
+    assert all(each.tree.tags == [tag for _, tag in tagged] for each in found)
 
 
 def test_an_encoder_can_take_a_common_noun_for_a_verb(english, name):
     if name == "english-sparse":
         pytest.skip("it keeps a common word to the tags that it was seen with")
-    assert english.parse(["Where", "did", "you", "park", "?"]).tags[3].startswith("VB")
+    assert english.parse(["Book", "a", "flight", "to", "Denver", "."]).tags[0] == "VB"
 
 
 def test_a_copy_parses_alike(english, dev_trees, tmp_path):
