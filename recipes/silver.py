@@ -3,8 +3,9 @@
 import hashlib
 import logging
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from random import Random
 from zlib import crc32
@@ -24,15 +25,15 @@ PART_WORDS = 50_000
 MAX_WORDS = 70  # a longer line is seldom one sentence
 MAX_RETYPED = 20  # tokens
 
+_SMOOTHING = 5  # tokens added to a sentence's length, so that odd fragments do not crowd out the rest
 _MINOR = {"a", "an", "the", "and", "of", "to", "in", "on", "n't"}
 _EMOJI = "🙂😂😍😭🙏👍🎉🔥😊😢🤔😎"
 
 
-def choose_sentences(folder: Path, dev: Iterable[Tree], words: float = math.inf) -> list[list[str]]:
-    """The first `words` words of the folder's `*.txt*` files, in parts. A line is a sentence.
+def read_sentences(folder: Path, dev: Iterable[Tree]) -> list[str]:
+    """The distinct lines of the folder's `*.txt*` files, less the sentences of the `dev` trees.
 
-    The order is random, but the kinds of sentence that treebanks lack tend to come early. It depends on the lines
-    alone, so a larger budget only adds parts. Sentences of the `dev` trees are left out.
+    The order is random, but the kinds of sentence that treebanks lack come early. It depends on the lines alone.
     """
     files = sorted(folder.glob("*.txt*"))
     if not files:
@@ -40,13 +41,30 @@ def choose_sentences(folder: Path, dev: Iterable[Tree], words: float = math.inf)
     held_out = {text_key(tree.tokens) for tree in dev}
     lines = {" ".join(line.split()) for file in files for line in read_lines(file)}
     ordered = sorted((line for line in lines if line and line.count(" ") < MAX_WORDS), key=_priority)
-    kept = (line for line in ordered if text_key(line.split()) not in held_out)
+    return [line for line in ordered if text_key(line.split()) not in held_out]
+
+
+def in_parts(sentences: Iterable[str], words: float = math.inf) -> list[list[str]]:
+    """About the first `words` words. A larger budget only adds parts."""
     parts: list[list[str]] = []
-    for part in fill(kept, PART_WORDS, lambda line: line.count(" ") + 1):
+    for part in fill(sentences, PART_WORDS, _words):
         if len(parts) * PART_WORDS >= words:
             break
         parts.append(part)
     return parts
+
+
+def least_certain(sentences: Sequence[str], student: Parser, words: float) -> list[str]:
+    """The `words` words' worth of `sentences` whose parses `student` finds least likely, in their order."""
+    parses = student.parse_many((tokenise(line).tokens for line in sentences), search="fast")
+    certainty = [parse.log_prob / (len(parse.tokens) + _SMOOTHING) for parse in parses]
+    ranked = sorted(range(len(sentences)), key=certainty.__getitem__)
+    count = bisect_right(list(accumulate(_words(sentences[place]) for place in ranked)), words)
+    return [sentences[place] for place in sorted(ranked[:count])]
+
+
+def _words(line: str) -> int:
+    return line.count(" ") + 1
 
 
 def _priority(line: str) -> tuple[float, str]:
@@ -62,12 +80,12 @@ def _priority(line: str) -> tuple[float, str]:
 def label(parts: Iterable[Sequence[str]], load_teacher: Callable[[], Parser], folder: Path) -> list[Path]:
     """A file of the teacher's trees for each part. Those that an earlier run wrote in `folder` are kept."""
     folder.mkdir(parents=True, exist_ok=True)
-    teacher, files = cache(load_teacher), []
+    files = []
     for part in parts:
         files.append(folder / f"{hashlib.sha256(' '.join(part).encode()).hexdigest()[:16]}.ptb")
         if not files[-1].exists():
             logging.info("Labelling part %d", len(files))
-            parses = teacher().parse_many(tokenise(line).tokens for line in part)
+            parses = load_teacher().parse_many(tokenise(line).tokens for line in part)
             with replacing(files[-1]) as file:
                 file.writelines(f"{parse.tree}\n".encode() for parse in parses if not parse.fallback)
     return files

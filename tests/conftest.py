@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -110,3 +111,21 @@ def model(parser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("shared") / "model"
     parser.save(folder)
     return folder
+
+
+@pytest.fixture
+def stopped_at_checkpoint(monkeypatch):
+    """A context in which training is interrupted once it has saved a checkpoint."""
+    from mxtorch.core.checkpoint import Checkpoint
+
+    def save_and_stop(*arguments, save=Checkpoint.save):
+        save(*arguments)
+        raise KeyboardInterrupt
+
+    @contextmanager
+    def stopped():
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Checkpoint, "save", save_and_stop)
+            yield
+
+    return stopped

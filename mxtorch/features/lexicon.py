@@ -237,6 +237,11 @@ class Lexicon:
             words[first] = words[first][0].upper() + words[first][1:]
         return words
 
+    def known_words(self) -> list[str]:
+        """Each form that is `known`, in its commonest spelling."""
+        known = self.form_counts.sum(1) >= self.settings.known
+        return [self._usual_case[form] for form, row in self.form_rows.items() if known[row]]
+
     def encode(self, sentences: Sentences, tags: Integers | None, device: torch.device) -> Words:
         """`look_up`, as tensors."""
         return self.look_up(sentences, tags).to(device)

@@ -1,6 +1,7 @@
 """A small encoder that is trained from scratch: summed embeddings under a bidirectional LSTM."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from mxtorch.neural.fixed_point import FixedPointLSTM, WeightsCache, fixed_point_enabled
+from mxtorch.neural.static import StaticVectors
 from mxtorch.runtime.batching import fill, padded_batches
 
 _CPU_BUDGET, _GPU_BUDGET = 2048, 131_072  # words that go through the LSTM at once
@@ -26,6 +28,7 @@ class RecurrentEncoder(nn.Module):
         self.embeddings = nn.Parameter(torch.randn(rows, embedding) * 0.1)
         sizes = [embedding + given] + [width] * (layers - 1)
         self.rightward, self.leftward = (nn.ModuleList(_lstm(size, width // 2) for size in sizes) for _ in range(2))
+        self.static: StaticVectors | None = None
         self.fixed_point = fixed_point_enabled()
         self._copy = WeightsCache[FixedPointLSTM]()
 
@@ -34,7 +37,7 @@ class RecurrentEncoder(nn.Module):
 
         A word is the sum of the embeddings in its `rows` [N, inputs], beside any vector that it is `given` [N, given].
         """
-        words = nn.functional.embedding_bag(rows, self.embeddings, mode="sum")
+        words = self.embed(rows)
         if given is not None:
             words = torch.cat([words, given], 1)
         if self.fixed_point and words.device.type == "cpu" and not (self.training or torch.is_grad_enabled()):
@@ -52,6 +55,20 @@ class RecurrentEncoder(nn.Module):
             states = self._read(words.index_select(0, padded), mirrored, len(steps))
             vectors.index_copy_(0, places, states.index_select(0, kept).to(vectors.dtype))
         return vectors
+
+    def embed(self, rows: Tensor) -> Tensor:
+        words = nn.functional.embedding_bag(rows, self.embeddings, mode="sum")
+        return words + self.static(rows) if self.static else words
+
+    @contextmanager
+    def learning_from(self, vectors: Tensor) -> Iterator[None]:
+        """Train with static `vectors` [rows, D] beside the embeddings, and then add what they have come to mean."""
+        self.static = static = StaticVectors(vectors.to(self.embeddings.device), self.embeddings.shape[1])
+        try:
+            yield
+        finally:
+            self.embeddings.data.addmm_(static.vectors, static.weight.data)
+            self.static = None
 
     def in_fixed_point(self) -> FixedPointLSTM:
         """The LSTM as its weights now are, for inference on a CPU."""

@@ -1,13 +1,15 @@
 import json
 from random import Random
+from types import SimpleNamespace
 
 import pytest
 from distil import main
-from silver import choose_sentences, label, retyped
+from silver import in_parts, label, least_certain, read_sentences, retyped
 
 import mxtorch
 from mxtorch import Tree
 from mxtorch.neural.trainer import TrainerSettings
+from tests.neural import tiny
 
 TREE = Tree.from_string("(TOP (S (NP (NNS Dogs)) (VP (VBP chase) (NP (DT the) (NNS cats))) (. .)))")
 
@@ -22,14 +24,22 @@ def text(tmp_path, train_trees, monkeypatch):
 
 
 def test_sentences_are_distinct_and_not_dev_and_a_larger_budget_only_adds_parts(text):
-    parts = choose_sentences(text, [TREE])
-    sentences = [sentence for part in parts for sentence in part]
+    sentences = read_sentences(text, [TREE])
     assert len(sentences) == len(set(sentences)) == 21
-    assert choose_sentences(text, [TREE], 100) == parts[:2] != parts
+    assert in_parts(sentences, 100) == in_parts(sentences)[:2] != in_parts(sentences)
+
+
+def test_the_least_certain_sentences_are_judged_by_the_word_and_keep_their_order():
+    log_probs = {"a b c": -2.0, "d e f": -0.1, "g h i j k l m n o p q r": -3.0, "s t": -9.0}
+
+    def parse_many(sentences, search):
+        return (SimpleNamespace(tokens=each, log_prob=log_probs[" ".join(each)]) for each in sentences)
+
+    assert least_certain(list(log_probs), SimpleNamespace(parse_many=parse_many), 5) == ["a b c", "s t"]
 
 
 def test_labelling_goes_on_where_it_stopped(text, parser, tmp_path):
-    parts = choose_sentences(text, [])
+    parts = in_parts(read_sentences(text, []))
     [first] = label(parts[:1], lambda: parser, tmp_path / "silver")
     first.write_text(str(TREE))
     files = label(parts, lambda: parser, tmp_path / "silver")
@@ -50,7 +60,11 @@ def test_the_recipe_builds_both_models_and_counts_the_gold_trees_once(treebanks,
     monkeypatch.setattr("finetune.FINE_TUNING", TrainerSettings(epochs=1))
     arguments = ["--treebanks", treebanks, "--text", text, "--teacher", model, "--work", tmp_path / "work"]
     arguments += [f"--set=context.{each}" for each in ("width=8", "hidden=8", "embedding=8", "training.epochs=1")]
+    arguments += ["--words=100", "--uncertain-words=50", f"--set=context.vectors={tiny.bert(tmp_path / 'encoder')}"]
     assert main([*map(str, arguments), "--out", str(tmp_path), "--set=training.iterations=1", "--device=cpu"]) == 0
+    chosen = (tmp_path / "work" / "uncertain-50.txt").read_text().splitlines()
+    assert chosen
+    assert not set(chosen) & {line for part in in_parts(read_sentences(text, []), 100) for line in part}
     for name, has_context in (("english", True), ("english-sparse", False)):
         description = json.loads((tmp_path / name / "model.json").read_text())
         data = description["data"]

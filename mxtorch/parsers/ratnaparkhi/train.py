@@ -17,7 +17,13 @@ from mxtorch.core.training import dev_f1
 from mxtorch.features.lexicon import Lexicon
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
 from mxtorch.parsers.ratnaparkhi.context.network import Context
-from mxtorch.parsers.ratnaparkhi.context.train import add_context, common_keys, fetch_pretrained, new_context
+from mxtorch.parsers.ratnaparkhi.context.train import (
+    add_context,
+    common_keys,
+    fetch_pretrained,
+    fetch_vectors,
+    new_context,
+)
 from mxtorch.parsers.ratnaparkhi.grammar import Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.optimizers import Optimizers, Tensors
@@ -47,13 +53,14 @@ def train(job: TrainJob) -> RatnaparkhiParser:
     if settings.training.optimizer == "gis":
         require_float64(job.device, "training by GIS")
     pretrained = fetch_pretrained(settings.context) if settings.context else None  # first, since it may be refused
+    fetch_vectors(settings.context)
     silver = derive_silver(settings, job)
     parser, sentences = prepare(settings, job.trees, job.device, job.group, silver)
     parser = train_predicates(parser, sentences, silver, job)
     if context := settings.context:
 
-        def build(keys: Tensor) -> Context:
-            return new_context(context, parser.grammar, pretrained, common_keys(context, keys))
+        def build(seen: Sequence[Tensor]) -> Context:
+            return new_context(context, parser.grammar, pretrained, common_keys(context, seen))
 
         add_context(parser, build, sentences, silver, job)
     return parser

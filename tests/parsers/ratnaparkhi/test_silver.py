@@ -6,7 +6,6 @@ import torch
 import mxtorch
 from mxtorch import MxtorchError, Tree
 from mxtorch.api import run_training
-from mxtorch.core.checkpoint import Checkpoint
 from mxtorch.parsers.ratnaparkhi.context import train as context_training
 
 NEW = Tree.from_string("(TOP (S (AA (AB zork) (AB quux)) (VP (VBD slept))))")
@@ -72,17 +71,12 @@ def test_dev_sentences_are_kept_out_however_they_are_typed(train_trees):
     assert "AB" not in parser._system.tags
 
 
-def test_a_stopped_run_goes_on_with_the_same_silver_only(train_trees, tmp_path, monkeypatch):
+def test_a_stopped_run_goes_on_with_the_same_silver_only(train_trees, tmp_path, stopped_at_checkpoint):
     def train(name, silver, resume=False):
         run_training("context", train_trees[:5], None, NETWORK, "cpu", tmp_path / name, resume, silver=silver)
         return (tmp_path / name / "model.json").read_bytes()
 
-    def save_and_stop(*arguments, save=Checkpoint.save):
-        save(*arguments)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Checkpoint, "save", save_and_stop)
+    with stopped_at_checkpoint():
         train("stopped", train_trees[5:20])
     with pytest.raises(MxtorchError, match="other trees"):
         train("stopped", train_trees[5:21], resume=True)

@@ -6,7 +6,6 @@ import torch
 import mxtorch
 from mxtorch import MxtorchError, Tree
 from mxtorch.api import run_training
-from mxtorch.core.checkpoint import Checkpoint
 from mxtorch.parsers.ratnaparkhi.context.train import examples_of, loss
 from mxtorch.parsers.ratnaparkhi.sample import replay
 from mxtorch.parsers.ratnaparkhi.train import derive_sentence
@@ -61,17 +60,12 @@ def test_it_learns_new_tags_and_labels_and_leaves_the_initial_model_alone(initia
     assert [parse.log_prob for parse in initial.parse_many(tree.tokens for tree in train_trees[:3])] == before
 
 
-def test_a_stopped_run_goes_on_to_the_same_model(initial, tmp_path, monkeypatch):
+def test_a_stopped_run_goes_on_to_the_same_model(initial, tmp_path, stopped_at_checkpoint):
     def train(name, resume=False):
         run_training(None, NEW * 3, None, {"training.iterations": 1}, "cpu", tmp_path / name, resume, init=initial)
         return (tmp_path / name / "model.json").read_bytes()
 
-    def save_and_stop(*arguments, save=Checkpoint.save):
-        save(*arguments)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Checkpoint, "save", save_and_stop)
+    with stopped_at_checkpoint():
         train("stopped")
     assert train("stopped", resume=True) == train("whole")
 

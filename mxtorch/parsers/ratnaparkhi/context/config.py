@@ -44,6 +44,7 @@ class ContextSettings(Section, frozen=True):
     # The small encoder.
     inputs: Annotated[list[str], Meta(min_length=1)] = field(default_factory=lambda: ["known", "shape", "suffix3"])
     cutoff: Count = 3
+    vectors: str | None = None  # a Hugging Face encoder, from whose piece embeddings those of the words learn
     input_dropout: Share = 0.1
     embedding: Count = 96
     width: Annotated[int, Meta(ge=2, multiple_of=2)] = 320
@@ -52,6 +53,8 @@ class ContextSettings(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.frozen and self.encoder == SMALL:
             raise MxtorchError("context.frozen needs a pretrained encoder; name one in context.encoder")
+        if self.vectors and "known" not in self.inputs:
+            raise MxtorchError("context.vectors is for the embeddings of known words; add 'known' to context.inputs")
         fields = set(Token._fields) - PRIVATE - LINKS[Token].keys()
         for name in self.inputs:
             if name not in fields:

@@ -7,6 +7,7 @@ Every word is projected for every role once, before the search, so in a step tha
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
@@ -68,6 +69,12 @@ class Encoder(nn.Module):
         given = _without_ends(self.pretrained(text.sentences), lengths)
         vectors = self.recurrent(rows, lengths, given)
         return vectors + given if isinstance(self.pretrained, FrozenEncoder) else torch.cat([vectors, given], 1)
+
+    def learning_from(self, keys: Tensor, vectors: Tensor) -> AbstractContextManager[None]:
+        """Train with the static `vectors` [V, D] of these `keys` [V], each of which has an embedding."""
+        rows = self.index(keys.to(self.index.keys.device))
+        table = self.recurrent.embeddings.new_zeros(len(self.recurrent.embeddings), vectors.shape[1])
+        return self.recurrent.learning_from(table.index_copy_(0, rows.long(), vectors.to(table)))
 
     def size(self, words: Sequence[str]) -> int:
         """What a sentence takes of a training batch."""

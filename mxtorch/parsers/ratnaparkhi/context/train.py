@@ -17,8 +17,12 @@ from torch.nn.functional import cross_entropy
 
 from mxtorch.core.system import TrainJob
 from mxtorch.core.training import dev_f1
+from mxtorch.errors import MxtorchError
+from mxtorch.features.lexicon import Lexicon, Token
 from mxtorch.neural.frozen import FrozenEncoder
+from mxtorch.neural.hub import load_pretrained
 from mxtorch.neural.pretrained import PretrainedEncoder
+from mxtorch.neural.static import piece_embeddings, principal_components
 from mxtorch.neural.trainer import fit, seeded
 from mxtorch.parsers.ratnaparkhi.context.config import SMALL, ContextSettings
 from mxtorch.parsers.ratnaparkhi.context.network import Context, Encoder, Text, input_keys, with_present_names
@@ -106,6 +110,12 @@ def fetch_pretrained(settings: ContextSettings) -> PretrainedEncoder | FrozenEnc
         return PretrainedEncoder.named(settings.encoder, settings.encoder_dropout)
 
 
+def fetch_vectors(settings: ContextSettings | None) -> None:
+    """Have any encoder in `context.vectors` at hand, so that a wrong name is refused before the long work."""
+    if settings and settings.vectors:
+        load_pretrained(settings.vectors, layers=1)
+
+
 def new_context(
     settings: ContextSettings, grammar: Grammar, pretrained: PretrainedEncoder | FrozenEncoder | None, keys: Tensor
 ) -> Context:
@@ -114,10 +124,20 @@ def new_context(
         return Context(settings, grammar, Encoder(settings, keys, pretrained))
 
 
-def common_keys(settings: ContextSettings, seen: Tensor) -> Tensor:
-    """The values in `seen` [N, inputs] that are frequent enough for an embedding, commonest first."""
-    keys, counts = seen.unique(return_counts=True)
+def common_keys(settings: ContextSettings, seen: Sequence[Tensor]) -> Tensor:
+    """Of the values `seen` for each input, those that are frequent enough for an embedding, commonest first."""
+    keys, counts = torch.cat(list(seen)).unique(return_counts=True)
     return keys[counts.argsort(descending=True, stable=True)][: int((counts >= settings.cutoff).sum())]
+
+
+def _static_vectors(encoder: str, lexicon: Lexicon) -> tuple[Tensor, Tensor]:
+    """The key [V] of each word that the lexicon knows, as the input `known`, and its static vector [V, D]."""
+    words = lexicon.known_words()
+    if not words:
+        raise MxtorchError("context.vectors has no known word to work on; lower lexicon.known, or give more trees")
+    keys = input_keys(["known"], Token(*torch.from_numpy(lexicon.describe(words)[0])))[:, 0]
+    with _CPU:
+        return keys, principal_components(piece_embeddings(encoder, words))
 
 
 class Examples:
@@ -157,19 +177,23 @@ class Examples:
 
 def add_context(
     parser: RatnaparkhiParser,
-    build: Callable[[Tensor], Context],
+    build: Callable[[Sequence[Tensor]], Context],
     sentences: Sequence[DerivedSentence],
     silver: Silver,
     job: TrainJob,
 ) -> None:
     """Give a parser, whose predicates are trained, a network, and train it.
 
-    `build` makes the network, given the inputs [N, inputs] of the training text.
+    `build` makes the network, given each input's values in the training text.
     """
     settings, finished = parser.settings.context, parser.store()  # which goes into every checkpoint of this stage
     assert settings
     examples = Examples(parser, sentences, silver)
-    parser.context = context = build(torch.cat(examples.seen)).to(job.device)
+    seen = list(torch.cat(examples.seen).T)
+    if settings.vectors:  # a known word then gets an embedding, however rare it is
+        (keys, vectors), known = _static_vectors(settings.vectors, parser.lexicon), settings.inputs.index("known")
+        seen[known] = torch.cat([seen[known], keys.repeat(settings.cutoff)])
+    parser.context = context = build(seen).to(job.device)
     epoch, sizes = examples.epoch(), list(map(context.encoder.size, examples.sentences()))
     pretrained, resumed = context.encoder.pretrained, job.checkpoint.resumed if job.checkpoint else None
 
@@ -183,6 +207,8 @@ def add_context(
         if isinstance(pretrained, FrozenEncoder):
             dev = [parser.lexicon.normalise(tree.tokens) for tree in job.dev]
             stack.enter_context(pretrained.cached(list(examples.sentences()), dev, cache_folder(), job.group))
+        if settings.vectors:
+            stack.enter_context(context.encoder.learning_from(keys, vectors))
         log.info("Training the network: %d parameters", sum(each.numel() for each in context.parameters()))
         fit(
             context,

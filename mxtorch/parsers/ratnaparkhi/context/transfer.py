@@ -19,7 +19,7 @@ from mxtorch.features.lexicon import Lexicon
 from mxtorch.parsers.ratnaparkhi.config import RatnaparkhiSettings
 from mxtorch.parsers.ratnaparkhi.context.config import ContextSettings
 from mxtorch.parsers.ratnaparkhi.context.network import Context, Head
-from mxtorch.parsers.ratnaparkhi.context.train import add_context, common_keys, new_context
+from mxtorch.parsers.ratnaparkhi.context.train import add_context, common_keys, fetch_vectors, new_context
 from mxtorch.parsers.ratnaparkhi.grammar import PROCEDURES, Grammar
 from mxtorch.parsers.ratnaparkhi.model import RatnaparkhiParser
 from mxtorch.parsers.ratnaparkhi.sample import DerivedSentence, tag_numbers
@@ -44,13 +44,14 @@ _SHAPE_KEYS = (*PROCEDURES, "encoder", "inputs", "embedding", "width", "layers",
 
 
 def fine_tuning_config(initial: ModelState, config: Table, overrides: Mapping[str, Any] | None, name: str) -> Table:
-    """The config of the model `name`, but for `[context.training]`, which is `config`'s. Credits add up."""
+    """The config of the model `name`, with `config`'s `[context.training]` and `context.vectors`. Credits add up."""
     own = initial.description.get("config", {})
     if initial.description.get("system") != "ratnaparkhi" or not own.get("context"):
         raise MxtorchError(f"{name}: not a context model; start from one, such as english or english-large")
     given = config.get("context")
     training = given.get("training", FINE_TUNING) if isinstance(given, Mapping) else FINE_TUNING
-    table = read_config({**own, "context": {**own["context"], "training": training}}, overrides)
+    vectors = given.get("vectors") if isinstance(given, Mapping) else None  # the model's are in its embeddings
+    table = read_config({**own, "context": {**own["context"], "training": training, "vectors": vectors}}, overrides)
     before, after = check_config(own, name), check_config(table, "config")
     if changed := _changed_shapes(before, after):
         raise MxtorchError(f"{changed[0]} is fixed by the model {name}, from which training starts; leave it as it is")
@@ -70,6 +71,7 @@ def fine_tune(initial: RatnaparkhiParser, job: TrainJob) -> RatnaparkhiParser:
     """Train on from `initial`, which is used up. The job's config is a `fine_tuning_config`."""
     settings, sentences = check_config(job.config, "config"), derive_all(job.trees, job.group)
     assert settings.context
+    fetch_vectors(settings.context)
     silver = derive_silver(settings, job)
     grammar = _extended_grammar(initial.grammar, grammar_of(sentences, silver, {}), job)
     data = {key: size for key, size in initial.data.items() if isinstance(size, int)}
@@ -107,7 +109,9 @@ def _extended_lexicon(
 
 
 @torch.no_grad()
-def _extended_context(initial: RatnaparkhiParser, settings: ContextSettings, grammar: Grammar, seen: Tensor) -> Context:
+def _extended_context(
+    initial: RatnaparkhiParser, settings: ContextSettings, grammar: Grammar, seen: Sequence[Tensor]
+) -> Context:
     """A network with the weights of `initial`'s. A new input value starts with the embedding of an unknown one."""
     old = initial.context
     assert old
@@ -115,7 +119,7 @@ def _extended_context(initial: RatnaparkhiParser, settings: ContextSettings, gra
     added = common[~index.knows(index(common))]
     new = new_context(settings, grammar, old.encoder.pretrained, torch.cat([index.keys, added]))
 
-    inputs = torch.stack([torch.isin(added, column) for column in seen.T]).int().argmax(0)
+    inputs = torch.stack([torch.isin(added, column) for column in seen]).int().argmax(0)
     rows = [torch.arange(index.rows - 1), index.rows + inputs, torch.arange(len(settings.inputs) + 1) + index.rows - 1]
     weights = old.state_dict() | dict(new.named_buffers())
     weights["encoder.recurrent.embeddings"] = old.encoder.recurrent.embeddings[torch.cat(rows)]

@@ -2,7 +2,6 @@
 
 import torch
 from einops import rearrange
-from torch.nn.functional import embedding_bag
 
 from mxtorch.features.lexicon import Token, WordTable
 from mxtorch.neural.fixed_point import FixedPointLinear
@@ -51,5 +50,5 @@ class KernelContext:
             return encoder(context.text(words.to(_CPU))).numpy()
         # Alone, the small encoder starts from vectors that depend only on the word, so each is made once.
         keys = torch.from_numpy(words.fields[self._inputs].T * self._multipliers + self._seeds)
-        vectors = embedding_bag(encoder._rows(keys), encoder.recurrent.embeddings, mode="sum")
+        vectors = encoder.recurrent.embed(encoder._rows(keys))
         return encoder.recurrent.in_fixed_point()(vectors.numpy(), list(map(len, words.sentences)), words.rows)
