@@ -1,4 +1,4 @@
-"""Cheaper matrix products for a network that only infers: int8 or bfloat16, by what the device has.
+"""Cheaper matrix products for a network that only infers: int8 or 16-bit floats, by what the device has.
 
 Plain dynamic quantisation ruins a transformer, since a few channels of its activations are far larger than the rest.
 So part of each channel's scale moves into the weights (SmoothQuant; Xiao and others 2023). Each row of the input then
@@ -35,14 +35,8 @@ def choose_precision(device: torch.device) -> str:
         return named
     if device.type == "cuda":
         return "float16"
-    if device.type != "cpu":
-        return "float32"
-    return "bfloat16" if _has_bfloat16() else "int8" if _has_int8() else "float32"
-
-
-def _has_bfloat16() -> bool:
-    """Whether the CPU has instructions for it. Emulated, it is many times slower than float32."""
-    return torch.backends.mkldnn.is_available() and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    # An x86 CPU that has bfloat16 also has VNNI, with which int8 is twice as quick.
+    return "int8" if device.type == "cpu" and _has_int8() else "float32"
 
 
 def _has_int8() -> bool:

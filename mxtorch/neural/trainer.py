@@ -30,15 +30,21 @@ class TrainerSettings(Section, frozen=True):
     weight_decay: Share = 0.01  # AdamW's, of matrices only
     max_grad_norm: Annotated[float, Meta(gt=0, le=1e30)] = 1.0
     ema_decay: Share = 0.0  # if not 0, end with an exponential moving average of the weights
+    cpu_bfloat16: bool = False  # mixed precision on a CPU too, if it has the instructions
     checkpoint_every: Count = 500  # steps
     seed: Seed = 0
 
 
-def mixed_precision(device: torch.device) -> AbstractContextManager[object]:
-    """16-bit products on CUDA. Elsewhere they are seldom quicker, and nothing changes."""
-    if device.type != "cuda":
-        return nullcontext()
-    return torch.autocast("cuda", torch.float16 if _needs_scaling(device) else torch.bfloat16)
+def mixed_precision(device: torch.device, cpu_bfloat16: bool = False) -> AbstractContextManager[object]:
+    """16-bit products on CUDA, and on a CPU if that is asked and would be quicker."""
+    if device.type == "cuda" or (device.type == "cpu" and cpu_bfloat16 and _has_bfloat16()):
+        return torch.autocast(device.type, torch.float16 if _needs_scaling(device) else torch.bfloat16)
+    return nullcontext()
+
+
+def _has_bfloat16() -> bool:
+    """Whether the CPU has instructions for it. Emulated, it is many times slower than float32."""
+    return torch.backends.mkldnn.is_available() and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
 
 
 def _needs_scaling(device: torch.device) -> bool:
@@ -67,7 +73,7 @@ class Trainer:
         self._scaler = torch.GradScaler("cuda", enabled=_needs_scaling(self.device))
 
     def add_gradient(self, loss: Callable[[], Tensor]) -> Tensor:
-        with mixed_precision(self.device):
+        with mixed_precision(self.device, self._config.cpu_bfloat16):
             value = loss()
         self._scaler.scale(value).backward()
         return value.detach()

@@ -43,11 +43,8 @@ def test_a_row_does_not_depend_on_its_neighbours(case, precision):
     assert network(crowd).isfinite().all()
 
 
-@pytest.mark.parametrize(
-    ("bfloat16", "int8", "chosen"), [(True, True, "bfloat16"), (False, True, "int8"), (False, False, "float32")]
-)
-def test_the_cpu_decides(monkeypatch, bfloat16, int8, chosen):
-    monkeypatch.setattr(quantisation, "_has_bfloat16", lambda: bfloat16)
+@pytest.mark.parametrize(("int8", "chosen"), [(True, "int8"), (False, "float32")])
+def test_the_cpu_decides(monkeypatch, int8, chosen):
     monkeypatch.setattr(quantisation, "_has_int8", lambda: int8)
     assert choose_precision(CPU) == chosen
     assert choose_precision(torch.device("cuda")) == "float16"

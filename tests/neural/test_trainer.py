@@ -44,6 +44,15 @@ def test_it_finds_the_line():
     torch.testing.assert_close(regression(settings={"epochs": 20}), TRUTH, atol=0.02, rtol=0)
 
 
+@pytest.mark.parametrize("asked", [False, True])
+@pytest.mark.parametrize("present", [False, True])
+def test_a_cpu_trains_in_bfloat16_only_if_asked_and_able(monkeypatch, asked, present):
+    monkeypatch.setattr("mxtorch.neural.trainer._has_bfloat16", lambda: present)
+    weights = regression(settings={"epochs": 20, "cpu_bfloat16": asked})
+    assert torch.equal(weights, regression(settings={"epochs": 20})) != (asked and present)
+    torch.testing.assert_close(weights, TRUTH, atol=0.03, rtol=0)
+
+
 def test_the_seed_decides_all_and_the_callers_generator_is_untouched():
     before = torch.get_rng_state()
     assert torch.equal(regression(0.3), regression(0.3))
