@@ -73,7 +73,8 @@ def _train(
     has_context = "context" in read_config(CONFIGS[name])
     overrides = {key: value for key, value in overrides.items() if has_context or not key.startswith("context.")}
     config, init = read_config(CONFIGS[name], overrides), None
-    config["credits"] = [*read_config("english")["credits"], *read_config("english-sparse")["credits"]]
+    sources = (read_config("english"), read_config("english-sparse"), config)  # the treebanks', the texts' and its own
+    config["credits"] = list(dict.fromkeys(credit for source in sources for credit in source["credits"]))
     if has_context:
         gold, init = args.work / "gold", args.work / "initial"
         if not (gold / "model.json").exists():
