@@ -167,7 +167,8 @@ class Sample:
     def handed_to(self, rank: int) -> Sample:
         """A sample for `rank` alone, with every rank's events in order. The others get an empty one."""
         whole = Sample(self.actions, self.store)
-        for part in self.group.funnel((moved(part, HOST) for part in self._drain()), rank):
+        parts = (moved(part, HOST, copy=True) for part in self._drain())  # a view is pickled with all its storage
+        for part in self.group.funnel(parts, rank):
             whole.add(part)
         return whole
 

@@ -10,6 +10,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import accumulate
 from typing import IO, Any, Generic, TypeVar
 
 import torch
@@ -22,7 +23,11 @@ Record = TypeVar("Record", bound=tuple[Tensor, ...])
 
 T = TypeVar("T")
 
+Extent = tuple[int, int]
+"""The start and the size of a stretch of a file."""
+
 HOST = torch.device("cpu")
+_ALIGNMENT = 8  # bytes, those of the widest type
 
 
 def moved(record: Record, device: torch.device, *, copy: bool = False) -> Record:
@@ -61,22 +66,64 @@ class SpillStore:
     def _spill(self, record: Record) -> Callable[[], Record]:
         kind: Any = type(record)
         layout = [(tensor.shape, tensor.dtype) for tensor in record]
-        start = _append(self._file, (tensor.cpu().contiguous().numpy().data for tensor in record))
+        starts = list(accumulate((-(-tensor.nbytes // _ALIGNMENT) * _ALIGNMENT for tensor in record), initial=0))
+
+        def views(content: Tensor) -> Iterator[Tensor]:
+            for start, (shape, dtype) in zip(starts, layout, strict=False):
+                yield content[start:].view(dtype)[: shape.numel()].view(shape)
 
         def fetch() -> Record:
             # Reading, unlike mapping, leaves nothing resident. The system caches the file if it has memory to spare.
-            tensors = [torch.empty(shape, dtype=dtype, device=HOST) for shape, dtype in layout]
-            self._file.seek(start)
-            for tensor in tensors:
-                self._file.readinto(tensor.numpy().data)  # type: ignore[attr-defined]
-            return moved(kind(*tensors), self.device)
+            content = torch.empty(starts[-1], dtype=torch.uint8, device=HOST)
+            self._file.read(extents, content.numpy().data)
+            return moved(kind(*views(content)), self.device)
 
+        packed = torch.empty(starts[-1], dtype=torch.uint8, device=HOST)
+        for view, tensor in zip(views(packed), record, strict=True):
+            view.copy_(tensor)
+        extents = self._file.write(packed.numpy().data)
+        weakref.finalize(fetch, self._file.free.extend, extents)
         return fetch
 
     @cached_property
-    def _file(self) -> IO[bytes]:
+    def _file(self) -> "_ExtentFile":
         logging.getLogger("mxtorch").info("Past training.memory: the rest goes to a file in %s", tempfile.gettempdir())
-        return _temporary_file(self)
+        return _ExtentFile()
+
+
+class _ExtentFile:
+    """A temporary file that grows only when no room in it is `free`. Shuffling writes every event three times."""
+
+    def __init__(self) -> None:
+        self._file, self._end = _temporary_file(self), 0
+        self.free: list[Extent] = []
+
+    def write(self, content: memoryview) -> list[Extent]:
+        extents = []
+        with _writing():
+            while content:
+                start, size = self._allocate(len(content))
+                self._file.seek(start)
+                self._file.write(content[:size])
+                extents.append((start, size))
+                content = content[size:]
+            self._file.flush()
+        return extents
+
+    def read(self, extents: Iterable[Extent], content: memoryview) -> None:
+        for start, size in extents:
+            self._file.seek(start)
+            self._file.readinto(content[:size])  # type: ignore[attr-defined]
+            content = content[size:]
+
+    def _allocate(self, most: int) -> Extent:
+        if not self.free:
+            self._end += most
+            return self._end - most, most
+        start, size = self.free.pop()
+        if size > most:
+            self.free.append((start + most, size - most))
+        return start, min(size, most)
 
 
 class SpilledList(Generic[T]):
@@ -93,7 +140,11 @@ class SpilledList(Generic[T]):
             self.append(item)
 
     def append(self, item: T) -> None:
-        self._starts.append(_append(self._file, [memoryview(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))]))
+        with _writing():
+            start = self._file.seek(0, os.SEEK_END)
+            self._file.write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
+            self._file.flush()
+        self._starts.append(start)
 
     def __len__(self) -> int:
         return len(self._starts)
@@ -117,15 +168,6 @@ def _temporary_file(owner: object) -> IO[bytes]:
         file = tempfile.TemporaryFile()  # noqa: SIM115
     weakref.finalize(owner, file.close)
     return file
-
-
-def _append(file: IO[bytes], parts: Iterable[memoryview]) -> int:
-    """Returns where the parts start."""
-    with _writing():
-        start = file.seek(0, os.SEEK_END)
-        file.writelines(parts)
-        file.flush()
-    return start
 
 
 @contextmanager

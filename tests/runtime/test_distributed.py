@@ -36,6 +36,7 @@ RUNS = {  # how many trees, and the overrides of `paper`
     "gis of one tree": (1, GIS | {"features.cutoff": 1}),
     "adagrad": (None, ADAGRAD | FOLDS | {"training.variance": 4, "features.half": True, "features.prune": 0.05}),
     "adagrad with silver": (30, ADAGRAD | FOLDS | {"training.gold_weight": 2, "training.silver_sample": 300}),
+    "adagrad on disk": (30, ADAGRAD | {"training.memory": 0}),
     "adagrad of one tree": (1, ADAGRAD | {"features.cutoff": 1}),
 }
 

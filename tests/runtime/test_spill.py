@@ -1,4 +1,5 @@
 import tempfile
+from random import Random
 from typing import NamedTuple
 
 import pytest
@@ -45,3 +46,18 @@ def test_a_dropped_record_makes_room_and_a_failed_spill_is_a_clear_error(monkeyp
         store.put(events)
     del fetch
     assert torch.equal(store.put(events)().rows, events.rows)
+
+
+def test_the_file_is_no_larger_than_the_most_that_was_wanted_at_once(monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda: (tmp_path / "spilled").open("w+b"))
+    store, random, kept, most = SpillStore(HOST, 0), Random(0), [], 0
+    for number in range(300):
+        size = 8 * random.randrange(13)
+        record = Events(EVENTS.rows[:size] + number, EVENTS.weights[:size] * number, EVENTS.flags[:size])
+        kept.append((store.put(record), record))
+        most = max(most, store.size)
+        if len(kept) > 10:
+            del kept[random.randrange(len(kept))]
+    assert (tmp_path / "spilled").stat().st_size == most
+    for fetch, record in kept:
+        torch.testing.assert_close(fetch(), record, rtol=0, atol=0)
