@@ -22,7 +22,7 @@ MEGABYTES = {"english": 25, "english-large": 15, "english-sparse": 25}
 LEAST_F1 = {
     "english": {"masc": 86.5, "gum": 83.5},
     "english-large": {"gum": 87.0},  # MASC would take it a minute
-    "english-sparse": {"masc": 82.2, "gum": 79.5},
+    "english-sparse": {"masc": 85.5, "gum": 81.5},
 }
 
 # Written out apart from the recipe's sets, so that a change there cannot pass unseen.
