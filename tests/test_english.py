@@ -20,7 +20,7 @@ from mxtorch.text.sentence import Sentence
 MODELS = {name: folder for name, folder in bundled_models().items() if name not in ALIASES}
 MEGABYTES = {"english": 25, "english-large": 15, "english-sparse": 25}
 LEAST_F1 = {
-    "english": {"masc": 86.5, "gum": 83.5},
+    "english": {"masc": 88.2, "gum": 85.0},
     "english-large": {"gum": 87.0},  # MASC would take it a minute
     "english-sparse": {"masc": 85.5, "gum": 81.5},
 }
