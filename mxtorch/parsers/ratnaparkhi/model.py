@@ -41,6 +41,7 @@ GivenTags = Sequence[Sequence[str] | None]
 
 # Words × K in a batch. A CPU wants a step's tensors in its cache, and a GPU wants them as large as can be.
 _CPU_BUDGET, _GPU_BUDGET = 100_000, 4_000_000
+_MAX_BUDGETS = 8  # for one batch that threads share
 _PROJECTIONS = 4  # a word's context vectors take the room of so many hypotheses
 
 _PART = 2048  # words in one call of the kernels, where threads share a batch or context vectors must stay in the cache
@@ -163,6 +164,8 @@ class RatnaparkhiParser(nn.Module):
 
     def batch_words(self, options: Options) -> int:
         budget = _CPU_BUDGET if self.device.type == "cpu" else _GPU_BUDGET
+        if self.releases_gil:  # each thread needs many parts, or it waits too long for the last of another's
+            budget *= min(torch.get_num_threads(), _MAX_BUDGETS)
         return budget // max(self.search_settings(options).beam, options.nbest, _PROJECTIONS if self.context else 1)
 
     def store(self) -> ModelState:
