@@ -57,7 +57,7 @@ def in_parts(sentences: Iterable[str], words: float = math.inf) -> list[list[str
 def least_certain(sentences: Sequence[str], student: Parser, words: float) -> list[str]:
     """The `words` words' worth of `sentences` whose parses `student` finds least likely, in their order."""
     parses = student.parse_many((tokenise(line).tokens for line in sentences), search="fast")
-    certainty = [parse.log_prob / (len(parse.tokens) + _SMOOTHING) for parse in parses]
+    certainty = [(parse.log_prob or 0) / (len(parse.tokens) + _SMOOTHING) for parse in parses]
     ranked = sorted(range(len(sentences)), key=certainty.__getitem__)
     count = bisect_right(list(accumulate(_words(sentences[place]) for place in ranked)), words)
     return [sentences[place] for place in sorted(ranked[:count])]
