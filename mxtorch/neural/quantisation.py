@@ -35,7 +35,7 @@ def choose_precision(device: torch.device) -> str:
         return named
     if device.type == "cuda":
         return "float16"
-    # An x86 CPU that has bfloat16 also has VNNI, with which int8 is twice as quick.
+    # An x86 CPU that has bfloat16 also has VNNI, with which int8 is quicker still.
     return "int8" if device.type == "cpu" and _has_int8() else "float32"
 
 
