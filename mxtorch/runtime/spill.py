@@ -17,6 +17,7 @@ import torch
 from torch import Tensor
 
 from mxtorch.errors import MxtorchError
+from mxtorch.runtime.native import round_up
 
 Record = TypeVar("Record", bound=tuple[Tensor, ...])
 """A named tuple of tensors."""
@@ -66,7 +67,7 @@ class SpillStore:
     def _spill(self, record: Record) -> Callable[[], Record]:
         kind: Any = type(record)
         layout = [(tensor.shape, tensor.dtype) for tensor in record]
-        starts = list(accumulate((-(-tensor.nbytes // _ALIGNMENT) * _ALIGNMENT for tensor in record), initial=0))
+        starts = list(accumulate((round_up(tensor.nbytes, _ALIGNMENT) for tensor in record), initial=0))
 
         def views(content: Tensor) -> Iterator[Tensor]:
             for start, (shape, dtype) in zip(starts, layout, strict=False):
